@@ -1,0 +1,6 @@
+"""Path integral control tasks for Gymnasium. Importing this package registers them."""
+
+from gymnasium import register
+
+register("DoubleSlit-v0", entry_point="rkhs_pi_envs.double_slit:DoubleSlit")
+register("ArmReach-v0", entry_point="rkhs_pi_envs.arm_reach:ArmReach")

@@ -1,0 +1,11 @@
+"""Names for the array and callback types that every stage passes on."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+CostFunction = Callable[[Array, int], Array]
+"""`cost(states, step)`: the state cost, (n,), of arriving at `states`, (n, d), after step number `step`."""

@@ -1,0 +1,1 @@
+"""Comparisons, references, figures and command lines. The agent never imports these."""

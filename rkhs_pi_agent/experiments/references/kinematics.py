@@ -1,0 +1,33 @@
+"""Batched forward kinematics, as a product of exponentials."""
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_envs.robot import Robot
+
+
+class Kinematics:
+    """The tip's position as a function of the driven joints of a robot."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._pose = robot.positions
+        self._tip = robot.tip()
+        self._axes = robot.screw_axes()
+
+    def tip(self, poses: Array) -> Array:
+        """(n, joints) -> (n, 3)."""
+        tips = np.tile(self._tip[:, None], len(poses))
+        for joint, axis, origin in reversed(self._axes):
+            travel = poses[:, joint] - self._pose[joint]
+            if origin is None:
+                tips += np.outer(axis, travel)
+                continue
+            turn = np.cross(np.eye(3), axis)
+            sideways = turn @ (tips - origin[:, None])
+            tips += np.sin(travel) * sideways + (1 - np.cos(travel)) * (turn @ sideways)
+        return tips.T
+
+    def jacobian(self, poses: Array) -> Array:
+        """(n, joints) -> (n, 3, joints), by central differences."""
+        nudges = 1e-5 * np.eye(poses.shape[1])
+        return np.stack([self.tip(poses + nudge) - self.tip(poses - nudge) for nudge in nudges], -1) / 2e-5
