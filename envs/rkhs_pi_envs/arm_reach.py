@@ -34,6 +34,8 @@ class ArmReach(Task):
     `joints` and `tip_link` are names, or numbers counted from 1. The default tip is the last link.
     """
 
+    values_per_joint = 1
+
     def __init__(
         self,
         *,
@@ -49,7 +51,7 @@ class ArmReach(Task):
     ) -> None:
         self.robot = Robot(urdf, joints, tip_link, DT)
         super().__init__(
-            state_size=len(joints),
+            state_size=self.values_per_joint * len(joints),
             action_size=len(joints),
             max_control=MAX_SPEED,
             noise=noise,
@@ -77,19 +79,25 @@ class ArmReach(Task):
             start = (self.home + offset).clip(*self.robot.limits.T)
         self.robot.place(self._pose("start", start))
         self._trail = [self.robot.tip()]
-        return self.robot.positions
+        return self._joint_state()
 
     def _move(self, control: Array) -> Array:
-        self.robot.track(control)
+        self._drive(control)
         self._trail.append(self.robot.tip())
+        return self._joint_state()
+
+    def _drive(self, control: Array) -> None:
+        self.robot.track(control)
+
+    def _joint_state(self) -> Array:
         return self.robot.positions
 
     def _arrival_cost(self, step: int) -> float:
-        tip = self._trail[-1]
-        cost = PLANE_WEIGHT * DT * (tip[0] - self.plane) ** 2
-        if step == HORIZON - 1:
-            cost += TARGET_WEIGHT * np.sum((tip - self.target) ** 2)
-        return cost
+        cost = PLANE_WEIGHT * DT * (self._trail[-1][0] - self.plane) ** 2
+        return cost + self._target_cost() if step == HORIZON - 1 else cost
+
+    def _target_cost(self) -> float:
+        return float(TARGET_WEIGHT * np.sum((self._trail[-1] - self.target) ** 2))
 
     def _info(self) -> dict[str, Any]:
         return {"tip": self._trail[-1].copy()}

@@ -66,28 +66,39 @@ class Robot:
     def positions(self) -> Array:
         return self._positions[self.driven]
 
+    @property
+    def velocities(self) -> Array:
+        return self._velocities[self.driven]
+
     def tip(self) -> Array:
         """The world position of the tip link's frame."""
         return np.array(self._link_frame(self._tip)[0])
 
     def place(self, positions: Array) -> None:
         """Put the driven joints at `positions`, at rest."""
-        pose = self._rest.copy()
-        pose[self.driven] = positions
-        self._set_joints(pose, np.zeros_like(pose))
+        self._set_joints(self._whole(positions, self._rest), 0 * self._rest)
+
+    def mass_matrix(self, positions: Array) -> Array:
+        """That of the driven joints, with the others held."""
+        matrix = self.call(
+            pybullet.calculateMassMatrix, self.body, self._whole(positions, self._rest).tolist()
+        )
+        return np.array(matrix)[self.driven][:, self.driven]
+
+    def accelerations(self, positions: Array, velocities: Array, torques: Array) -> Array:
+        """What `torques` on top of gravity compensation do to the driven joints, with the others held."""
+        pose, still = self._whole(positions, self._rest), 0 * self._rest
+        moving, resting = (
+            self._torques(pose, speeds, still) for speeds in (self._whole(velocities, still), still)
+        )
+        return np.linalg.solve(
+            self.mass_matrix(positions), torques - np.subtract(moving, resting)[self.driven]
+        )
 
     def track(self, velocities: Array) -> None:
         """Step with the torques that give the driven joints `velocities`, by inverse dynamics."""
-        wanted = (self._rest - self._positions) / self.dt
-        wanted[self.driven] = velocities
-        accelerations = (wanted - self._velocities) / self.dt
-        torques = self.call(
-            pybullet.calculateInverseDynamics,
-            self.body,
-            self._positions.tolist(),
-            self._velocities.tolist(),
-            accelerations.tolist(),
-        )
+        wanted = self._whole(velocities, (self._rest - self._positions) / self.dt)
+        torques = self._torques(self._positions, self._velocities, (wanted - self._velocities) / self.dt)
         self.call(
             pybullet.setJointMotorControlArray,
             self.body,
@@ -124,6 +135,15 @@ class Robot:
 
     def __setstate__(self, state: tuple[Array, Array]) -> None:
         self._set_joints(*state)
+
+    def _whole(self, driven: Array, others: Array) -> Array:
+        values = others.copy()
+        values[self.driven] = driven
+        return values
+
+    def _torques(self, *motion: Array) -> tuple[float, ...]:
+        """Inverse dynamics, from the positions, velocities and accelerations of all movable joints."""
+        return self.call(pybullet.calculateInverseDynamics, self.body, *(part.tolist() for part in motion))
 
     def _link_frame(self, link: int) -> tuple[Any, Any]:
         return self.call(pybullet.getLinkState, self.body, link, computeForwardKinematics=True)[4:6]

@@ -6,21 +6,20 @@ from typing import Any
 import numpy as np
 
 from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.experiments.references.ilqg import Feedback, ilqg
 from rkhs_pi_agent.experiments.references.kinematics import Kinematics
 from rkhs_pi_envs.arm_reach import PLANE_WEIGHT, START_SPREAD, TARGET_WEIGHT, ArmReach
 from rkhs_pi_envs.task import DT, HORIZON
-
-EPISODES = 2000
-ITERATIONS = 100
 
 
 class ArmReference:
     """The iLQG policy for one task of the arm, and expected costs on the arm's equation of motion."""
 
+    episodes = 1000
+
     def __init__(self, env: ArmReach) -> None:
         self.env = env
         self.kinematics = Kinematics(env.robot)
-        self._stride = env.max_control * DT
         self._effort = 0.5 * env.control_weight * env.max_control**2 * DT
 
     def skill_cost(self, states: Array, step: int) -> Array:
@@ -39,73 +38,70 @@ class ArmReference:
     def best_cost(self) -> float:
         return self._best_cost
 
-    def cost_of(self, policy: Any, episodes: int = EPISODES) -> float:
+    def cost_of(self, policy: Any) -> float:
         """The mean cost of `policy.predict`. Every policy meets the same starts and noise."""
-        return float(self.simulate(policy, episodes)[1].mean())
+        return float(self.simulate(policy, self.episodes)[1].mean())
 
     def simulate(self, policy: Any, episodes: int, seed: int = 0) -> tuple[Array, Array]:
-        """Run episodes side by side; return their poses, (episodes, 101, joints), and costs."""
+        """Run episodes side by side; return their observations, (episodes, 101, size), and costs."""
         env, rng = self.env, np.random.default_rng(seed)
-        poses = [env.home + rng.uniform(-START_SPREAD, START_SPREAD, (episodes, len(env.home)))]
-        costs = np.zeros(episodes)
+        states = self._at_rest(env.home + rng.uniform(-START_SPREAD, START_SPREAD, (episodes, len(env.home))))
+        observations, costs = [_observe(states, 0)], np.zeros(episodes)
         for step in range(HORIZON):
-            observations = np.column_stack([poses[-1], np.full(episodes, step / HORIZON)]).astype(np.float32)
-            actions = policy.predict(observations, deterministic=True)[0].clip(-1, 1)
-            moves = self._stride * actions + np.sqrt(env.noise * DT) * rng.standard_normal(actions.shape)
-            poses.append((poses[-1] + moves).clip(*env.robot.limits.T))
-            costs += self._effort * (actions**2).sum(axis=1) + self.state_cost(poses[-1], step)
-        return np.stack(poses, axis=1), costs
+            actions = policy.predict(observations[-1], deterministic=True)[0].clip(-1, 1)
+            noise = np.sqrt(env.noise / DT) / env.max_control * rng.standard_normal(actions.shape)
+            states = self._within_limits(self.advance(states, actions + noise))
+            costs += self._effort * (actions**2).sum(axis=1) + self.state_cost(states, step)
+            observations.append(_observe(states, step + 1))
+        return np.stack(observations, axis=1), costs
 
     def predict(self, observation: Array, *_: Any, **__: Any) -> tuple[Array, None]:
         """iLQG's action, with Stable-Baselines3's signature."""
-        poses, actions, gains = self._solution
         steps = np.rint(observation[..., -1] * HORIZON).astype(int).clip(0, HORIZON - 1)
-        errors = observation[..., :-1] - poses[steps]
-        return (actions[steps] + np.einsum("...ij,...j->...i", gains[steps], errors)).clip(-1, 1), None
+        return self.feedback(observation[..., :-1], steps), None
+
+    def advance(self, states: Array, actions: Array) -> Array:
+        """One step of the equation of motion, for a batch."""
+        return states + self.env.max_control * DT * actions
+
+    @cached_property
+    def feedback(self) -> Feedback:
+        idle = np.zeros((HORIZON, len(self.env.home)))
+        return ilqg(self.advance, self._residuals, self._effort, self._at_rest(self.env.home[None])[0], idle)
 
     @cached_property
     def _best_cost(self) -> float:
         return self.cost_of(self)
 
-    @cached_property
-    def _solution(self) -> tuple[Array, Array, Array]:
-        actions = np.zeros((HORIZON, len(self.env.home)))
-        for _ in range(ITERATIONS):
-            change, gains = self._riccati(actions)
-            trials = [(actions + size * change).clip(-1, 1) for size in 0.5 ** np.arange(8)]
-            best = min(trials, key=self._nominal_cost)
-            if self._nominal_cost(best) > self._nominal_cost(actions) - 1e-7:
-                break
-            actions = best
-        return self._path(actions), actions, gains
+    def _at_rest(self, poses: Array) -> Array:
+        return np.hstack([poses, np.zeros_like(poses)][: self.env.values_per_joint])
 
-    def _path(self, actions: Array) -> Array:
-        return self.env.home + self._stride * np.vstack([np.zeros_like(actions[0]), actions.cumsum(axis=0)])
+    def _within_limits(self, states: Array) -> Array:
+        poses = states[:, : len(self.env.home)]
+        poses.clip(*self.env.robot.limits.T, out=poses)
+        return states
 
-    def _nominal_cost(self, actions: Array) -> float:
-        arrivals = self._path(actions)[1:]
-        state_costs = self.skill_cost(arrivals, 0).sum() + self.task_cost(arrivals[-1:], HORIZON - 1)[0]
-        return float(state_costs + self._effort * (actions**2).sum())
+    def _residuals(self, arrivals: Array) -> Array:
+        """Rows whose squares sum to each step's state cost."""
+        tips = self.kinematics.tip(arrivals)
+        misses = (
+            np.sqrt(TARGET_WEIGHT) * (tips - self.env.target) * (np.arange(HORIZON) == HORIZON - 1)[:, None]
+        )
+        return np.column_stack([np.sqrt(PLANE_WEIGHT * DT) * (tips[:, 0] - self.env.plane), misses])
 
-    def _riccati(self, actions: Array) -> tuple[Array, Array]:
-        """Solve the Gauss-Newton model about a nominal path: the change of actions, and feedback gains."""
-        arrivals = self._path(actions)[1:]
-        tips, jacobians = self.kinematics.tip(arrivals), self.kinematics.jacobian(arrivals)
-        stride, eye = self._stride, np.eye(actions.shape[1])
-        slope = 2 * TARGET_WEIGHT * jacobians[-1].T @ (tips[-1] - self.env.target)
-        curvature = 2 * TARGET_WEIGHT * jacobians[-1].T @ jacobians[-1]
-        offsets, gains = np.empty_like(actions), np.empty((HORIZON, *eye.shape))
-        for step in reversed(range(HORIZON)):
-            normal = jacobians[step, 0]
-            slope = slope + 2 * PLANE_WEIGHT * DT * normal * (tips[step, 0] - self.env.plane)
-            curvature = curvature + 2 * PLANE_WEIGHT * DT * np.outer(normal, normal)
-            hessian = (2 * self._effort + 1e-9) * eye + stride**2 * curvature
-            offsets[step] = -np.linalg.solve(hessian, 2 * self._effort * actions[step] + stride * slope)
-            gains[step] = -np.linalg.solve(hessian, stride * curvature)
-            slope = slope + stride * curvature @ offsets[step]
-            curvature = curvature + stride * curvature @ gains[step]
-        change, drift = np.empty_like(actions), np.zeros(len(eye))
-        for step in range(HORIZON):
-            change[step] = offsets[step] + gains[step] @ drift
-            drift = drift + stride * change[step]
-        return change, gains
+
+class TorqueReference(ArmReference):
+    """The same for the arm under torques, whose rigid-body dynamics are too slow for as many episodes."""
+
+    episodes = 100
+
+    def advance(self, states: Array, actions: Array) -> Array:
+        env: Any = self.env
+        poses, speeds = np.hsplit(states, 2)
+        torques = env.inertia * env.max_control * actions
+        speeds = speeds + DT * np.array(list(map(env.robot.accelerations, poses, speeds, torques)))
+        return np.hstack([poses + DT * speeds, speeds])
+
+
+def _observe(states: Array, step: int) -> Array:
+    return np.column_stack([states, np.full(len(states), step / HORIZON)]).astype(np.float32)

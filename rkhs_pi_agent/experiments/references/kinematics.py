@@ -26,8 +26,3 @@ class Kinematics:
             sideways = turn @ (tips - origin[:, None])
             tips += np.sin(travel) * sideways + (1 - np.cos(travel)) * (turn @ sideways)
         return tips.T
-
-    def jacobian(self, poses: Array) -> Array:
-        """(n, joints) -> (n, 3, joints), by central differences."""
-        nudges = 1e-5 * np.eye(poses.shape[1])
-        return np.stack([self.tip(poses + nudge) - self.tip(poses - nudge) for nudge in nudges], -1) / 2e-5

@@ -12,8 +12,8 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_envs.double_slit import WALL_COST, DoubleSlit
 from rkhs_pi_envs.task import DT, HORIZON
 
-SPACING = 0.005
-MARGIN = 4.0
+SPACING = 0.01
+MARGIN = 3.0
 
 
 class SlitReference:
@@ -30,11 +30,11 @@ class SlitReference:
 
     def best_cost(self, start: float | None = None) -> float:
         """The optimal expected cost from `start`, or over the start range."""
-        return self._from_start(self._optimum[0], start)
+        return self.from_start(self._optimum[0], start)
 
     def cost_of(self, policy: Any, start: float | None = None) -> float:
         """The expected cost of `policy.predict`, free of the sampling error that rare collisions cause."""
-        return self._from_start(self.values_of(policy), start)
+        return self.from_start(self.values_of(policy), start)
 
     def values_of(self, policy: Any) -> Array:
         """The expected cost of `policy.predict` from each point of `grid`."""
@@ -103,7 +103,7 @@ class SlitReference:
             values = self._effort * actions[step] ** 2 + np.interp(aims, self.grid, ahead)
         return values, actions
 
-    def _from_start(self, values: Array, start: float | None) -> float:
+    def from_start(self, values: Array, start: float | None) -> float:
         low, high = self.env.start_range if start is None else (start, start)
         return float(np.interp(np.linspace(low, high, 2001), self.grid, values).mean())
 

@@ -1,0 +1,107 @@
+"""The backward recursion for log Ψ̄, written for the cost to go V = -λ log Ψ̄.
+
+    log Ψ̄ᵢ(x) = max over a of E[log w + log Φᵢ(x′) + log Ψ̄ᵢ₊₁(x′)]
+
+Here x′ is a step from x steered by the action a, and w its importance weight against the passive dynamics.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.backup import Backup
+from rkhs_pi_agent.costs import StateCost
+from rkhs_pi_agent.desirability import fit_cost_to_go
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.paths import Paths, step_costs
+from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.policy import Actor, LookAhead
+
+STEPS_PER_SUPPORT = 10
+UNSETTLED_STEPS = 2  # after a large cost, for how many steps the later step's actions are a poor guess
+TRACE = 0.95  # how much of a step's future comes from its path, and not from the last fit
+STRIDE = 0.4  # how far a discounted policy moves towards the look-ahead's action
+
+
+def finite_horizon_pass(
+    model: Model,
+    cost: StateCost,
+    horizon: int,
+    backup_around: Callable[[range], Backup],
+    known_values: Callable[[Array, int], Array] | None = None,
+) -> Plan:
+    """Go backwards from the horizon. With `known_values`, only derive the policy from those."""
+    look_aheads: list[LookAhead] = []
+    actors: list[Actor] = []
+    unsettled = 0
+    for top in range(horizon, 0, -STEPS_PER_SUPPORT):
+        steps = range(top, top - STEPS_PER_SUPPORT if top > STEPS_PER_SUPPORT else -1, -1)
+        backup = backup_around(steps)
+        states, values = backup.states, np.zeros(len(backup.states))
+        actions = actors[-1](states) if actors else np.zeros((len(states), len(model.effort.curvature)))
+        for step in steps:
+            if step == top or model.effort.timed:
+                effort = model.effort.at(states, step)
+            if step < horizon:
+                minimise = look_aheads[-1].search if unsettled > 0 else look_aheads[-1].improve
+                actions, values = minimise(backup.steering, effort, actions)
+                actors.append(backup.actor(actions))
+                values = known_values(states, step) if known_values else values
+            if step > 0:
+                if step == top or not cost.repeats(step - 1):
+                    arrival = backup.arrival(cost, step - 1)
+                unsettled = UNSETTLED_STEPS if arrival.range >= np.ptp(values) else unsettled - 1
+                look_aheads.append(backup.look_ahead(backup.expectation(arrival, values), effort))
+    return _plan(model, look_aheads[::-1], actors[::-1])
+
+
+def discounted_pass(
+    model: Model,
+    cost: StateCost,
+    discount: float,
+    paths: Paths,
+    rows: Array,
+    backup: Backup,
+    last: Plan | None,
+) -> Plan:
+    """Go backwards along imagined paths of the `last` plan, fit at their aims `rows`, and improve the policy.
+
+    One-step backups would do in principle, but discounting multiplies each regression's error a
+    hundredfold, and the minimiser seeks those errors out. Sums along paths lean on the last fit far less.
+    """
+    states, shape = np.vstack(paths.states), paths.states.shape[:2]
+    paid, onward = step_costs(model, cost, discount, states, np.vstack(paths.actions))
+    staying = paid / (1 - onward)  # no cost to go is outside the range of staying put for ever
+    paid, onward = paid.reshape(shape), onward.reshape(shape)
+
+    def believed(points: Array) -> Array:
+        if last is None:
+            return np.zeros(points.shape[:-1])
+        return last.look_aheads[0].ahead(points).clip(staying.min(), staying.max())
+
+    # The noise term of -λ log w: it has mean zero, and cancels the noise's effect to first order.
+    beliefs, trace = believed(paths.aims), TRACE if last else 1.0
+    plus, minus = believed(paths.aims[:-1] + paths.pushes), believed(paths.aims[:-1] - paths.pushes)
+    noise_term = (minus - plus) / 2
+    if last:
+        curvature = last.look_aheads[0].ahead.curvature
+        bends = 0.5 * (paths.pushes * (paths.pushes @ curvature)).sum(axis=-1)
+        noise_term -= bends - bends.mean()
+    totals = beliefs.copy()
+    for step in reversed(range(len(paid))):
+        ahead = trace * totals[step + 1] + (1 - trace) * beliefs[step + 1]
+        totals[step] = paid[step] + noise_term[step] + onward[step] * ahead
+
+    effort = model.effort.at(backup.states, 0)
+    look_ahead = backup.look_ahead(fit_cost_to_go(backup.embedding, totals.ravel()[rows]), effort)
+    actions = last.guess(backup.states, 0) if last else np.zeros((len(rows), len(effort.curvature)))
+    actions += STRIDE * (look_ahead.improve(backup.steering, effort, actions)[0] - actions)
+    return _plan(model, [look_ahead], [backup.actor(actions)], looks_ahead=False)
+
+
+def _plan(model: Model, look_aheads: list[LookAhead], actors: list[Actor], looks_ahead: bool = True) -> Plan:
+    # Outside the paper's class no λ is implied. It does not move the policy, only the scale of log Ψ̄.
+    scale = look_aheads[0].ahead.scale
+    temperature = model.temperature if model.temperature > 1e-3 * scale else scale
+    return Plan(model.dynamics, model.effort, tuple(look_aheads), tuple(actors), temperature, looks_ahead)

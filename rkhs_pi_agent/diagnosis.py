@@ -1,0 +1,88 @@
+"""How well the method's assumptions hold on transitions that the model has not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.importance import effective_share, passive_log_weights
+from rkhs_pi_agent.model import Model, predicted_costs
+from rkhs_pi_agent.polynomials import monomials
+from rkhs_pi_agent.regression import evenly, standardisation
+from rkhs_pi_agent.sample import Sample
+
+MOST_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Shares from 0 to 1; NaN where one does not apply. `str` gives them in words."""
+
+    dynamics_error: (
+        float  # of the moves' variance: not predicted, and outside the directions that actions move
+    )
+    cost_error: float  # of the costs' variance: not predicted
+    non_affinity: float  # of the actions' effect: not linear in the action
+    effective_sample_share: float  # of the transitions: what is left of them under the weights p₀/p_behaviour
+
+    def findings(self) -> list[str]:
+        """A sentence for each assumption that fails."""
+        checks = (
+            (
+                self.dynamics_error > 0.1,
+                f"{self.dynamics_error:.0%} of the motion is neither predicted nor like noise in the action. "
+                "Look for contacts, or for state that the observation lacks; more steps may help.",
+            ),
+            (
+                self.cost_error > 0.25,
+                f"{self.cost_error:.0%} of the reward's variation is not predicted. "
+                "It may be noisy, jump, or depend on something that the observation lacks.",
+            ),
+            (
+                self.non_affinity > 0.1,
+                f"{self.non_affinity:.0%} of the actions' effect is not linear in the action. "
+                "Narrow the bounds to leave out dead zones and saturation, or use SAC.",
+            ),
+            (
+                self.effective_sample_share < 0.05,
+                f"The importance weights leave {self.effective_sample_share:.1%} of the transitions. "
+                'That starves estimator="linear"; the default estimator is not affected.',
+            ),
+        )
+        return [sentence for failed, sentence in checks if failed]
+
+    def __str__(self) -> str:
+        return "\n".join(self.findings()) or "The method's assumptions hold on held-out transitions."
+
+
+def diagnose(model: Model, held_out: Sample, passive: Array) -> Diagnosis:
+    sample = held_out[evenly(len(held_out), MOST_ROWS)]
+    steering = model.dynamics.at(sample.states)
+    spread = standardisation(sample.arrivals - sample.states)[1]
+    errors = (sample.arrivals - steering(sample.actions)) / spread
+    gains = np.broadcast_to(steering.gain, (*errors.shape, len(passive))) / spread[:, None]
+    stray = errors[..., None] - gains @ (np.linalg.pinv(gains, rcond=1e-6) @ errors[..., None])
+
+    bends = monomials(sample.actions, 2)[:, 1 + len(passive) :]
+    design = np.hstack([monomials(sample.actions, 1), bends, sample.actions**3])
+    misfits = [_misfit(columns, errors) for columns in (design[:, : 1 + len(passive)], design)]
+    chance = misfits[1] * design.shape[1] / max(len(sample) - design.shape[1], 1)
+    bent = max(misfits[0] - misfits[1] - chance, 0.0)
+    straight = float(((gains @ (sample.actions - sample.actions.mean(axis=0))[..., None]) ** 2).sum())
+
+    priced = sample[np.isfinite(sample.costs) & ~sample.ended]
+    cost_error = np.nan
+    if len(priced) > 1:
+        spread_of_costs = standardisation(priced.costs[:, None])[1][0]
+        cost_error = np.mean((priced.costs - predicted_costs(model, priced)) ** 2) / spread_of_costs**2
+    log_weights = passive_log_weights(model.dynamics, sample, passive)
+    return Diagnosis(
+        dynamics_error=min(float((stray**2).mean()), 1.0),
+        cost_error=float(np.minimum(cost_error, 1.0)),
+        non_affinity=bent / (bent + straight + 1e-12),
+        effective_sample_share=np.nan if log_weights is None else effective_share(log_weights),
+    )
+
+
+def _misfit(design: Array, targets: Array) -> float:
+    return float(((targets - design @ np.linalg.lstsq(design, targets)[0]) ** 2).sum())

@@ -1,0 +1,83 @@
+"""The part of a step's cost that depends on the action: declared, or learned."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.polynomials import Quadratic, convex_part
+from rkhs_pi_agent.regression import Regression
+
+
+@dataclass(frozen=True)
+class ActionCost:
+    """base + slope·a + ½ aᵀ curvature a, at each of n states.
+
+    For the paper's control cost this is -λ E[log w], where w is the importance weight of a step steered
+    by a against the passive dynamics: the noise term of log w has mean zero.
+    """
+
+    base: Array  # (n,), or a scalar
+    slope: Array  # (n, k), or (k,)
+    curvature: Array  # (k, k)
+
+    def __call__(self, actions: Array) -> Array:
+        """(..., n, k) -> (..., n)."""
+        terms = actions * (self.slope + actions @ (0.5 * self.curvature))
+        return self.base + terms @ np.ones(len(self.curvature))
+
+    def gradient(self, actions: Array) -> Array:
+        return self.slope + actions @ self.curvature
+
+    def at(self, states: Array, step: int) -> "ActionCost":
+        """A declared cost is the same everywhere, so it can stand where a `LearnedEffort` does."""
+        return self
+
+    def without_state_cost(self) -> "ActionCost":
+        return self
+
+    @property
+    def timed(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class LearnedEffort:
+    """The whole cost of a step, as a quadratic in the action whose lower terms vary with the state."""
+
+    regression: Regression
+    timed: bool  # whether the step's number is an input
+    lowest: float  # no step is believed to cost less, however the regression extrapolates
+
+    def at(self, states: Array, step: int) -> ActionCost:
+        regression, polynomial = self.regression, self._polynomial
+        inputs = with_time(states, step) if self.timed else states
+        size = inputs.shape[1]
+        points = np.zeros((len(regression.centre), len(states)))
+        points[:size] = ((inputs - regression.centre[:size]) / regression.spread[:size]).T
+        base, slope = polynomial(points), polynomial.gradient(points)[size:].T
+        if len(regression.landmarks):
+            curved = regression.kernel_part(inputs)[:, 0]
+            base, slope = base + curved[:, 0], slope + curved[:, 1:]
+        return ActionCost(np.maximum(base, self.lowest), slope, self.curvature)
+
+    def without_state_cost(self) -> ActionCost:
+        """The control cost alone, as it is at the mean state."""
+        return ActionCost(np.zeros(()), self._polynomial.slope[-len(self.curvature) :], self.curvature)
+
+    @cached_property
+    def curvature(self) -> Array:
+        size = len(self.regression.kernel.on_states.length_scales)
+        return convex_part(self._polynomial.curvature[size:, size:])
+
+    @cached_property
+    def _polynomial(self) -> Quadratic:
+        return Quadratic.from_coefficients(self.regression.coefficients[:, 0], len(self.regression.centre))
+
+
+Effort = ActionCost | LearnedEffort
+
+
+def with_time(states: Array, steps: Array | int) -> Array:
+    return np.column_stack([states, np.broadcast_to(steps, len(states))])

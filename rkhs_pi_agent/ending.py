@@ -1,0 +1,51 @@
+"""Where episodes terminate early, and what that costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.events import Event
+from rkhs_pi_agent.polynomials import monomials
+from rkhs_pi_agent.regression import standardisation
+
+NEWTON_STEPS, RIDGE = 15, 0.1
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A logistic regression on the quadratic terms of the arrival state, and the cost of ending there."""
+
+    centre: Array
+    spread: Array
+    coefficients: Array
+    cost: Event
+    home: Array
+    homing: float  # where only the ending tells states apart, a slight pull home gives the policy a slope
+
+    def expected_cost(self, states: Array) -> Array:
+        pull = self.homing * (((states - self.home) / self.spread) ** 2).mean(axis=1)
+        return self.chance(states) * self.cost(states, 0.0) + pull
+
+    def chance(self, states: Array) -> Array:
+        return expit(monomials((states - self.centre) / self.spread, 2) @ self.coefficients)
+
+
+def fit_ending(arrivals: Array, ended: Array, cost: Event, home: Array, homing: float) -> Ending:
+    centre, spread = standardisation(arrivals)
+    design = monomials((arrivals - centre) / spread, 2)
+    penalty = np.full(design.shape[1], RIDGE)
+    penalty[0] = 1e-6
+    coefficients = np.zeros(design.shape[1])
+
+    def loss(trial: Array) -> float:
+        logits = design @ trial
+        return np.logaddexp(0, np.where(ended, -logits, logits)).sum() + 0.5 * penalty @ trial**2
+
+    for _ in range(NEWTON_STEPS):
+        chances = expit(design @ coefficients)
+        gradient = design.T @ (chances - ended) + penalty * coefficients
+        step = np.linalg.solve((design.T * chances * (1 - chances)) @ design + np.diag(penalty), gradient)
+        coefficients = min((coefficients - size * step for size in (2, 1, 0.2, 0.02)), key=loss)
+    return Ending(centre, spread, coefficients, cost, home, homing)

@@ -1,0 +1,52 @@
+"""Command-line values, as people type them."""
+
+import argparse
+import ast
+import json
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def whole(least: int) -> Callable[[str], int]:
+    """Reads 10000, 10_000 and 1e4 alike."""
+
+    def read(text: str) -> int:
+        try:
+            value = float(text)
+        except ValueError:
+            value = float("nan")
+        if not (least <= value < 2**53 and value.is_integer()) or text.endswith(".000"):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a whole number of {least} or more, like 10000 or 1e4"
+            )
+        return int(value)
+
+    return read
+
+
+def keywords(words: list[str] | None) -> dict[str, Any]:
+    """Each word is a JSON object or Python dict, or `name=value`."""
+    merged: dict[str, Any] = {}
+    for word in map(str.strip, words or ()):
+        name, separator, value = word.partition("=")
+        parsed = {name.strip(): _value(value)} if separator and name.strip().isidentifier() else _value(word)
+        if not isinstance(parsed, dict) or not all(isinstance(key, str) for key in parsed):
+            raise ValueError(
+                f"""cannot read {word!r}: write name=value, or a JSON object such as '{{"target": 1}}'"""
+            )
+        merged |= parsed
+    return merged
+
+
+def _value(text: str) -> Any:
+    for read in (json.loads, ast.literal_eval):
+        try:
+            return json.loads(json.dumps(read(text.strip())))
+        except (ValueError, SyntaxError, TypeError):
+            continue
+    return text

@@ -1,0 +1,60 @@
+"""Running a policy on seeded episodes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+FIRST_SEED = 2**30  # training draws its seeds from below this
+SIDE_BY_SIDE = 10
+MOST_STEPS = 10_000  # an episode of an environment with no time limit is cut here
+
+
+@dataclass
+class Episode:
+    observations: list[Any]
+    total_reward: float = 0.0
+    infos: list[dict[str, Any]] = field(default_factory=list)
+
+
+def run_episodes(
+    policy: Any,
+    make_env: Callable[[], gym.Env[Any, Any]],
+    count: int,
+    options: dict[str, Any] | None = None,
+    side_by_side: int = SIDE_BY_SIDE,
+) -> list[Episode]:
+    """Episode i has the same seed for every policy. Several run at once, so that `predict` is batched."""
+    with ExitStack() as stack:
+        envs = [stack.enter_context(make_env()) for _ in range(min(count, side_by_side))]
+        seeds = range(FIRST_SEED, FIRST_SEED + count)
+        batches = (seeds[start : start + len(envs)] for start in range(0, count, len(envs)))
+        return [episode for batch in batches for episode in _run_batch(policy, envs, batch, options)]
+
+
+def mean_return(policy: Any, make_env: Callable[[], gym.Env[Any, Any]], count: int) -> float:
+    return float(np.mean([episode.total_reward for episode in run_episodes(policy, make_env, count)]))
+
+
+def _run_batch(
+    policy: Any, envs: list[Any], seeds: range, options: dict[str, Any] | None
+) -> Iterator[Episode]:
+    resets = [env.reset(seed=seed, options=options) for env, seed in zip(envs, seeds, strict=False)]
+    episodes = [Episode([observation], infos=[info]) for observation, info in resets]
+    space, live = envs[0].observation_space, list(range(len(episodes)))
+    while live:
+        latest = [episodes[index].observations[-1] for index in live]
+        batch = concatenate(space, latest, create_empty_array(space, len(live)))
+        for index, action in zip(live.copy(), policy.predict(batch, deterministic=True)[0], strict=True):
+            observation, reward, terminated, truncated, info = envs[index].step(action)
+            episode = episodes[index]
+            episode.observations.append(observation)
+            episode.infos.append(info)
+            episode.total_reward += float(reward)
+            if terminated or truncated or len(episode.infos) > MOST_STEPS:
+                live.remove(index)
+    return iter(episodes)

@@ -1,0 +1,79 @@
+"""Scoring saved runs on the same episodes."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from rkhs_pi_agent.experiments import algorithms
+from rkhs_pi_agent.experiments.episodes import Episode, run_episodes
+from rkhs_pi_agent.experiments.references import reference_for
+from rkhs_pi_agent.experiments.runs import MODEL, Run
+from rkhs_pi_agent.experiments.tables import format_table, printable
+from rkhs_pi_agent.extras import require
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    directory: Path
+    run: Run
+    model: Any
+    episodes: list[Episode]
+    best_cost: float | None
+
+    @property
+    def name(self) -> str:
+        return printable(self.directory.resolve().name)
+
+    def summary(self) -> dict[str, Any]:
+        run, returns = self.run, np.array([episode.total_reward for episode in self.episodes])
+        return {
+            "run": str(self.directory),
+            "env": run.env,
+            "algo": run.algo,
+            "seed": run.seed,
+            "steps": run.steps_done,
+            "episodes": len(returns),
+            "mean_return": returns.mean(),
+            "standard_error": returns.std(ddof=1) / np.sqrt(len(returns)) if len(returns) > 1 else None,
+            "best_known_cost": self.best_cost,
+            "cost_ratio": -returns.mean() / self.best_cost if self.best_cost else None,
+            "cpu_seconds": run.cpu_seconds,
+        }
+
+
+def evaluate(directory: Path, episodes: int) -> Evaluation:
+    run = Run.read(directory)
+    with run.make_env() as env:
+        model = algorithms.load(algorithms.canonical(run.algo), directory / MODEL, env, run.settings)
+        reference = reference_for(env)
+        best_cost = reference.best_cost() if reference else None
+    return Evaluation(directory, run, model, run_episodes(model, run.make_env, episodes), best_cost)
+
+
+def comparison_table(evaluations: list[Evaluation]) -> str:
+    rows = []
+    for evaluation in evaluations:
+        row = evaluation.summary()
+        error = "" if row["standard_error"] is None else f" ± {row['standard_error']:,.2f}"
+        ratio = "" if row["cost_ratio"] is None else f"{row['cost_ratio']:.2f}"
+        figures = f"{row['steps']:,}", f"{row['mean_return']:,.2f}{error}", ratio, f"{row['cpu_seconds']:.1f}"
+        rows.append([evaluation.name, row["env"], row["algo"], *figures])
+    return format_table(["run", "env", "algo", "steps", "return ± s.e.", "cost / best known", "CPU s"], rows)
+
+
+def record_video(evaluation: Evaluation) -> Path:
+    """Film the first of the evaluation's episodes, into the run's directory."""
+    require("moviepy", "video")
+    with TemporaryDirectory() as folder:
+
+        def make_env() -> gym.Env[Any, Any]:
+            env = evaluation.run.make_env(render_mode="rgb_array")
+            return gym.wrappers.RecordVideo(env, f"{folder}/new", lambda _: True)
+
+        run_episodes(evaluation.model, make_env, 1)
+        return Path(shutil.move(next(Path(folder).glob("new/*.mp4")), evaluation.directory / "episode.mp4"))

@@ -1,0 +1,139 @@
+"""Sample re-use on the arm: new targets from old transitions, and the measurements behind Figure 2."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.environments import make_environment
+from rkhs_pi_agent.experiments.control import random_target
+from rkhs_pi_agent.experiments.measuring import timed
+from rkhs_pi_agent.experiments.paper.on_slit import l1_error
+from rkhs_pi_envs.task import DT, HORIZON
+
+if TYPE_CHECKING:
+    from rkhs_pi_agent.experiments.references.arm import ArmReference
+
+TRAINED_TARGET = (0.6, 0.2, 0.75)
+EPISODES = 200
+TRAJECTORY_COUNTS, REFERENCE_TRAJECTORIES = (10, 50, 100, 200), 5_000
+DEMONSTRATIONS, NEW_TRAJECTORIES = 10, 20
+
+
+def retargeting(seed: int, steps: int = 6_000, targets: int = 10) -> dict[str, Any]:
+    """Learn one target, then solve others from its transitions: from their cost, from rewards, from demonstrations."""
+    agent, training = timed(lambda: RKHSPI(env=task(TRAINED_TARGET).env, seed=seed).learn(steps))
+    tasks = [task(tuple(random_target(100 + n, 0.1, 0.25, TRAINED_TARGET))) for n in range(targets)]
+    solved = [timed(lambda new=new: agent.retarget(new.state_cost)) for new in tasks]  # type: ignore[misc]
+    ratios = [_ratio(new, other) for new, (other, _) in zip(tasks, solved, strict=True)]
+
+    new = tasks[seed % targets]
+    relearned = agent.retarget(env=new.env).learn(NEW_TRAJECTORIES * HORIZON)
+
+    far = _far_task(seed)
+    teachers = [_far_task(50 + n) for n in range(DEMONSTRATIONS if targets > 1 else 2)]
+    shown = [
+        teacher.simulate(teacher, 1, seed=1_000 * seed + n + 1)[0][0] for n, teacher in enumerate(teachers)
+    ]
+    taught, untaught = agent.retarget(far.task_cost, demonstrations=shown), agent.retarget(far.task_cost)
+    return {
+        "cost ratio, median target": np.median(ratios),
+        "cost ratio, worst target": max(ratios),
+        "slowest retarget CPU / training's": max(seconds for _, seconds in solved) / training,
+        "20 new trajectories: cost ratio": _ratio(new, relearned),
+        "demonstrations: cost ratio": _ratio(far, taught),
+        "demonstrations: cm off the board": _off_board(far, taught),
+        "no demonstrations: cost ratio": _ratio(far, untaught),
+        "no demonstrations: cm off the board": _off_board(far, untaught),
+    }
+
+
+def skill_sampling(seed: int, trajectories: int = 100, targets: int = 3) -> dict[str, Any]:
+    """Gather transitions under the skill's policy or passively, with no task in view; then solve tasks."""
+    home, tasks = task(TRAINED_TARGET), [_far_task(10 + (seed + n) % 10) for n in range(targets)]
+    result: dict[str, Any] = {"targets": [new.env.target for new in tasks]}
+    agents = {}
+    for name, exploration in (("skill", "optimistic"), ("passive", "passive")):
+        agent = RKHSPI(env=home.env, seed=seed, cost=home.skill_cost, exploration=exploration)
+        agents[name] = agent.learn(trajectories * HORIZON)
+        solved = [agent.retarget(new.state_cost) for new in tasks]
+        result[f"{name}: cost ratio"] = np.mean([_ratio(*pair) for pair in zip(tasks, solved, strict=True)])
+        result[f"{name} samples"] = _tips(
+            home, agent._learner.buffer.transitions.observations.reshape(-1, HORIZON, 6)[-10:]
+        )
+        result[f"{name} reaches"] = [
+            _tips(home, home.simulate(other, 20)[0]).mean(axis=0) for other in solved
+        ]
+    curve = _error_curve(agents["skill"], tasks[0], seed, trajectories / 100)
+    return result | {"L1 error at 100 trajectories": curve[1 + TRAJECTORY_COUNTS.index(100)], "curve": curve}
+
+
+@cache
+def task(target: tuple[float, ...]) -> "ArmReference":
+    from rkhs_pi_agent.experiments.references.arm import ArmReference
+
+    env: Any = make_environment("ArmReach-v0", target=target).unwrapped
+    reference = ArmReference(env)
+    reference.episodes = EPISODES
+    return reference
+
+
+def _far_task(index: int) -> "ArmReference":
+    return task(tuple(random_target(200 + index, 0.15, 0.4)))
+
+
+def _error_curve(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) -> list[float]:
+    """The error of Ψ̄₀ over the starts, as the new task's cost is seen on more trajectories of the skill policy.
+
+    The first point is the skill's Ψ̄ alone. The trajectories follow the arm's equation of motion, not pybullet.
+    """
+    observations, actions, rewards = _skill_trajectories(
+        skilled, new, int(share * REFERENCE_TRAJECTORIES), seed
+    )
+    starts = observations[:200, 0]
+
+    def psi(count: int) -> Array:
+        before, after = (np.vstack(part) for part in (observations[:count, :-1], observations[:count, 1:]))
+        agent = skilled.retarget(env=new.env).observe(
+            before, np.vstack(actions[:count]), rewards[:count].ravel(), after
+        )
+        return np.exp(agent.refit().log_psi(starts))
+
+    truth = psi(len(actions))
+    estimates = [
+        np.exp(skilled.log_psi(starts)),
+        *(psi(max(int(share * count), 2)) for count in TRAJECTORY_COUNTS),
+    ]
+    return [l1_error(estimate, truth) for estimate in estimates]
+
+
+def _skill_trajectories(
+    skilled: RKHSPI, new: "ArmReference", count: int, seed: int
+) -> tuple[Array, Array, Array]:
+    rng, taken = np.random.default_rng(seed), []
+
+    class Exploring:
+        def predict(self, observations: Array, deterministic: bool) -> tuple[Array, None]:
+            means, std = skilled._learner.behaviour(observations.astype(float))
+            taken.append((means + (std or 0) * rng.standard_normal(means.shape)).clip(-1, 1))
+            return taken[-1], None
+
+    observations = new.simulate(Exploring(), count, seed=seed + 1)[0]
+    actions = np.stack(taken, axis=1)
+    efforts = 0.5 * new.env.control_weight * new.env.max_control**2 * DT * (actions**2).sum(axis=-1)
+    state_costs = [new.state_cost(observations[:, step + 1].astype(float), step) for step in range(HORIZON)]
+    return observations, actions, -efforts - np.column_stack(state_costs)
+
+
+def _ratio(new: "ArmReference", agent: RKHSPI) -> float:
+    return new.cost_of(agent) / new.best_cost()
+
+
+def _tips(arm: "ArmReference", observations: Array) -> Array:
+    return arm.kinematics.tip(np.vstack(list(observations))).reshape(*observations.shape[:2], 3).round(4)
+
+
+def _off_board(new: "ArmReference", agent: RKHSPI) -> float:
+    return 100 * float(np.abs(_tips(new, new.simulate(agent, 50)[0])[..., 0] - new.env.plane).mean())

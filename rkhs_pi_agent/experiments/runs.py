@@ -1,0 +1,86 @@
+"""A run directory: the model, its settings and versions, and its learning curve."""
+
+import csv
+import io
+import json
+import platform
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from rkhs_pi_agent.archive import replacing
+from rkhs_pi_agent.environments import make_environment
+
+RUN_FILES = RECORD, MODEL, CURVE = "run.json", "model.zip", "curve.csv"
+PACKAGES = (
+    "rkhs-pi-agent",
+    "gymnasium",
+    "numpy",
+    "scipy",
+    "stable-baselines3",
+    "torch",
+    "pybullet",
+    "mujoco",
+)
+CURVE_COLUMNS = ("steps", "cpu_seconds", "mean_return")
+
+
+@dataclass
+class Run:
+    env: str
+    algo: str
+    seed: int
+    steps: int
+    env_kwargs: dict[str, Any] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    steps_done: int = 0
+    cpu_seconds: float = 0.0
+    curve: list[dict[str, float]] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def make_env(self, **extra: Any) -> gym.Env[Any, Any]:
+        try:
+            return make_environment(self.env, **self.env_kwargs | extra)
+        except TypeError as error:
+            cause = str(error).partition(" was raised from")[0]
+            raise ValueError(f"cannot make {self.env}: {cause}; correct --env-kwargs") from error
+
+    def write(self, directory: Path) -> None:
+        table = io.StringIO()
+        writer = csv.DictWriter(table, CURVE_COLUMNS)
+        writer.writeheader()
+        writer.writerows(self.curve)
+        write_text(directory / CURVE, table.getvalue())
+        write_text(directory / RECORD, json.dumps(asdict(self), indent=2) + "\n")
+
+    @classmethod
+    def read(cls, directory: Path) -> "Run":
+        path = directory / RECORD
+        if not path.is_file():
+            raise ValueError(f"no run in {str(directory)!r}: give a directory that was the --out of train")
+        try:
+            return cls(**json.loads(path.read_bytes()))
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"cannot read {str(path)!r} ({error}): undo any edit, or train again") from error
+
+
+def holds_run(directory: Path) -> bool:
+    return any((directory / name).exists() for name in RUN_FILES)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def installed_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return versions

@@ -1,0 +1,77 @@
+"""Every published score: its name, its measurement, and the table that sums up its seeds."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rkhs_pi_agent.experiments import control
+from rkhs_pi_agent.experiments.measuring import Measurement, measure
+from rkhs_pi_agent.experiments.paper import on_arm, on_slit
+from rkhs_pi_agent.experiments.tables import format_table
+
+SLIT, ARM = (
+    partial(control.cost_ratio, "DoubleSlit-v0", 10_000),
+    partial(control.cost_ratio, "ArmReach-v0", 6_000),
+)
+GYMNASIUM_STEPS = {
+    "Pendulum-v1": 1_000,
+    "MountainCarContinuous-v0": 5_000,
+    "InvertedPendulum-v5": 2_000,
+    "Reacher-v5": 5_000,
+    "IdentityEnvBox": 400,
+}
+UNTUNED = ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5")
+
+SUITES: dict[str, dict[str, Measurement]] = {
+    "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
+    "layouts": {f"layout-{n}": partial(SLIT, control.random_layout(n)) for n in range(5)},
+    "targets": {
+        f"target-{n}": partial(ARM, {"target": control.random_target(n, 0.15, 0.4)}) for n in range(5)
+    },
+    "cpu": {
+        "cpu-slit": partial(control.cpu_against_sac, "DoubleSlit-v0", 10_000),
+        "cpu-arm": partial(control.cpu_against_sac, "ArmReach-v0", 6_000),
+    },
+    "paper": {
+        "linear-oc": on_slit.optimal_control,
+        "linear-rl": on_slit.reinforcement_learning,
+        "low-rank": on_slit.low_rank,
+    },
+    "reuse": {"retarget": on_arm.retargeting, "skill": on_arm.skill_sampling},
+    "others": {
+        **{env_id: partial(control.return_on, env_id, steps) for env_id, steps in GYMNASIUM_STEPS.items()},
+        "linear-quadratic": partial(control.riccati_ratio, 3_000),
+    },
+    "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
+    "cpu-others": {
+        f"cpu-{env_id}": partial(control.cpu_against_sac, env_id, steps)
+        for env_id, steps in GYMNASIUM_STEPS.items()
+    },
+    "untuned": {env_id: partial(control.return_on, env_id, 20_000) for env_id in UNTUNED},
+}
+
+
+def listing() -> str:
+    return format_table(
+        ["suite", "measurements"], [[suite, " ".join(members)] for suite, members in SUITES.items()]
+    )
+
+
+def score(names: list[str], seeds: int, jobs: int, directory: Path) -> str:
+    singles = {name: {name: measurement} for suite in SUITES.values() for name, measurement in suite.items()}
+    known, chosen = singles | SUITES, {}
+    for name in names:
+        if name not in known:
+            raise ValueError(f"unknown suite or measurement {name!r}: `rkhs-pi score` alone lists them")
+        chosen |= known[name]
+    return summary(measure(chosen, range(seeds), jobs, directory))
+
+
+def summary(results: dict[str, list[dict]]) -> str:
+    rows = []
+    for name, by_seed in results.items():
+        for figure in (figure for figure, value in by_seed[0].items() if isinstance(value, int | float)):
+            spread = np.quantile([result[figure] for result in by_seed], [0.5, 0, 1])
+            rows.append([name, figure, *(f"{value:.4g}" for value in spread), str(len(by_seed))])
+    return format_table(["measurement", "figure", "median", "lowest", "highest", "seeds"], rows)

@@ -1,0 +1,193 @@
+"""When to refit, and from what: the link between the buffer and the estimators."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.buffer import Buffer
+from rkhs_pi_agent.costs import GivenCost, StateCost
+from rkhs_pi_agent.diagnosis import Diagnosis, diagnose
+from rkhs_pi_agent.linear.estimator import solve_linear
+from rkhs_pi_agent.model import Model, fit_model
+from rkhs_pi_agent.plan import Plan, Solution
+from rkhs_pi_agent.planner import Planner
+from rkhs_pi_agent.problem import Clock, Problem
+from rkhs_pi_agent.sample import Sample
+from rkhs_pi_agent.settings import Settings
+
+OPTIMISM, CAUTION = -1.0, 1.0  # in standard deviations of the learned cost
+FIRST_EPISODES, FIRST_STEPS = 5, 100
+EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
+ROWS_AT_ONCE = 4_096
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The model as of `seen` transitions, and the optimistic plan that gathers the next ones."""
+
+    seen: int
+    clock: Clock
+    model: Model
+    scout: Plan | None
+    diagnosis: Diagnosis | None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The cautious solution as of `seen` transitions: the one that `predict` follows."""
+
+    seen: int
+    clock: Clock
+    model: Model
+    solution: Solution
+
+
+@dataclass
+class Learner:
+    """A fit replaces `fit` or `answer` only once it has succeeded, and never touches the buffer.
+
+    Its random numbers depend on the seed and `seen` alone, so solving midway changes nothing later.
+    """
+
+    problem: Problem
+    settings: Settings
+    seed: int
+    buffer: Buffer
+    seen: int = 0
+    cost: GivenCost | None = None
+    fit: Fit | None = None
+    answer: Answer | None = None
+    inherited: Model | None = None  # an earlier task's model, while this task's cost is being learned
+    task_began: int = 0
+
+    def refit_is_due(self) -> bool:
+        """Refits come at gaps that grow as √n, and from some size on, as n."""
+        done = self.fit.seen - self.task_began if self.fit else 0
+        if done <= 0:
+            first = FIRST_EPISODES * self.problem.horizon if self.problem.horizon else FIRST_STEPS
+            return self.seen - self.task_began >= first
+        return self.seen - self.task_began >= done + max(14 * np.sqrt(done), done / 3)
+
+    def refit(self) -> Fit:
+        """Bring the model and the exploring plan up to date."""
+        with _one_thread():
+            clock, sample, model = self._modelled()
+            scout, diagnosis = None, None
+            if self.fit and self.seen > self.fit.seen > self.task_began:
+                fresh = sample[self.fit.seen - self.seen :]
+                diagnosis = self._diagnose(self.fit.model, fresh)
+            if self.settings.exploration == "optimistic":
+                planner = self._planner(model, sample, purpose=0)
+                scout = planner.scout(self._cost(model, OPTIMISM), self.fit.scout if self.fit else None)
+        self.fit = Fit(self.seen, clock, model, scout, diagnosis)
+        return self.fit
+
+    def solve(self) -> None:
+        """Bring `answer` up to date."""
+        with _one_thread():
+            clock, sample, model = self._modelled()
+            planner, cost = self._planner(model, sample, purpose=1), self._cost(model, CAUTION)
+            plan = self.fit.scout if self.fit else None
+            if self.settings.estimator == "linear":
+                passive = self.problem.spaces.passive_action
+                solution = solve_linear(
+                    planner, cost, plan, self.settings, passive, observed=self.cost is None
+                )
+            else:
+                solution = planner.settle(cost, plan)
+        self.answer = Answer(self.seen, clock, model, solution)
+
+    def diagnose(self) -> Diagnosis:
+        """Fit on four fifths of the buffer, and test on the stretches between."""
+        sample = self.sample()[1]
+        stretch = min(self.problem.horizon or 20, max(len(sample) // 10, 1))
+        held_out = np.arange(len(sample)) // stretch % 5 == 4
+        with _one_thread():
+            return self._diagnose(self._fit_model(sample[~held_out]), sample[held_out])
+
+    def behaviour(self, observations: Array) -> tuple[Array, float | None]:
+        """The exploring policy's mean actions, and its deviation: None if it should wander."""
+        fit = self.fit
+        matched = min(NOISE_MULTIPLE * fit.model.action_noise, EXPLORATION_STD) if fit else 0.0
+        std = self.settings.exploration_std or matched or EXPLORATION_STD
+        if fit is None or fit.scout is None:
+            return np.tile(self.problem.spaces.passive_action, (len(observations), 1)), std
+        return self._by_step(fit.scout.guess, observations, fit.clock), None if fit.model.featureless else std
+
+    def act(self, observations: Array) -> Array:
+        if self.answer is None or not len(observations):
+            return np.tile(self.problem.spaces.passive_action, (len(observations), 1))
+        return self._by_step(self.answer.solution.act, observations, self.answer.clock)
+
+    def log_psi(self, observations: Array) -> Array:
+        if self.answer is None:
+            raise ValueError("the agent has no estimate of Ψ yet: call learn(), or observe() and refit()")
+        if not len(observations):
+            return np.zeros(0)
+        values = self._by_step(self.answer.solution.log_psi, observations, self.answer.clock)
+        # The terminal cost is paid on arrival, so at the horizon nothing is left to pay.
+        return np.where(
+            self.problem.steps(observations, self.answer.clock) < (self.problem.horizon or 1), values, 0.0
+        )
+
+    def sample(self) -> tuple[Clock, Sample]:
+        transitions = self.buffer.transitions
+        clock = self.problem.read_clock(transitions)
+        return clock, self.problem.sample(transitions, clock)
+
+    def _by_step(self, function: Callable[[Array, int], Array], observations: Array, clock: Clock) -> Array:
+        states, last = self.problem.states(observations), (self.problem.horizon or 1) - 1
+        steps = self.problem.steps(observations, clock)
+        if len(steps) == 1:
+            return function(states, min(max(int(steps[0]), 0), last))
+        steps = steps.clip(0, last)
+        order = np.argsort(steps, kind="stable")
+        cuts = np.union1d(
+            np.flatnonzero(np.diff(steps[order])) + 1, range(ROWS_AT_ONCE, len(steps), ROWS_AT_ONCE)
+        )
+        results = [function(states[rows], int(steps[rows[0]])) for rows in np.split(order, cuts.astype(int))]
+        return np.concatenate(results)[np.argsort(order)]
+
+    def _modelled(self) -> tuple[Clock, Sample, Model]:
+        clock, sample = self.sample()
+        current = self.fit.model if self.fit and self.fit.seen == self.seen else None
+        return clock, sample, current or self._fit_model(sample)
+
+    def _fit_model(self, sample: Sample) -> Model:
+        previous = self.fit.model if self.fit else None
+        return fit_model(sample, self.problem.effort, previous, self.inherited, learn_cost=self.cost is None)
+
+    def _diagnose(self, model: Model, sample: Sample) -> Diagnosis:
+        if self.cost:
+            sample = replace(sample, costs=np.full(len(sample), np.nan))
+        return diagnose(model, sample, self.problem.spaces.passive_action)
+
+    def _cost(self, model: Model, caution: float) -> StateCost:
+        return self.cost or replace(model.cost, caution=caution)
+
+    def _discount(self) -> float:
+        """Unless it is set, look about half an episode ahead: from 20 to 100 steps."""
+        if self.settings.gamma is not None:
+            return self.settings.gamma
+        truncations = self.buffer.transitions.truncated.sum()
+        return float(np.clip(1 - 2 * truncations / len(self.buffer), 0.95, 0.99))
+
+    def _planner(self, model: Model, sample: Sample, purpose: int) -> Planner:
+        if self.cost:
+            model = replace(model, effort=model.effort.without_state_cost())
+        rng = np.random.default_rng([self.seed, self.seen, purpose])
+        return Planner(model, sample, self.problem.horizon, self._discount(), self.settings.rank, rng)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_thread() -> ThreadpoolController:
+    """The matrices are small, so more BLAS threads only spin, and starve other trainings."""
+    return _thread_pools().limit(limits=1, user_api="blas")

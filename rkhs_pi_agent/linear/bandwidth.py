@@ -1,0 +1,49 @@
+"""The kernel's length scale: the paper's median distance, or the one with the least held-out error."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.kernels import Gaussian
+from rkhs_pi_agent.linear.operators import RANK, LowRankOperator
+from rkhs_pi_agent.linear.recursion import LogPhi, backward, integrand
+from rkhs_pi_agent.regression import evenly
+
+SHRINKAGES = 0.6 ** np.arange(8)
+MOST_SAMPLES = 6_000
+
+
+def median_bandwidth(states: Array) -> float:
+    distances = pdist(states[evenly(len(states), 1_000)])
+    return float(np.median(distances[distances > 0])) if distances.any() else 1.0
+
+
+def held_out_bandwidth(
+    states: Array, arrivals: Array, weights: Array, log_phi: LogPhi, horizon: int, rank: int = RANK
+) -> float:
+    """The bandwidth whose regressions best predict Φ Ψ̄ on a held-out third of the sample, over all steps.
+
+    The targets come from one pilot recursion with a kernel about two steps wide. With each bandwidth's
+    own Ψ̄ the widest would win, as it leaves itself nothing hard to predict.
+    """
+    rows, widest = evenly(len(states), MOST_SAMPLES), median_bandwidth(states)
+    states, arrivals, weights = states[rows], arrivals[rows], weights[rows]
+    stride = np.sqrt(np.average(((arrivals - states) ** 2).sum(axis=1), weights=weights + 1e-300))
+    if len(rows) < 6 or not stride:
+        return widest
+
+    def operator(bandwidth: float, rows: Array | slice) -> LowRankOperator:
+        kernel = Gaussian(np.full(states.shape[1], bandwidth))
+        return LowRankOperator(kernel, states[rows], arrivals[rows], weights[rows], rank=rank)
+
+    pilot = operator(2 * stride, np.s_[:])
+    following = [*backward([pilot] * horizon, log_phi)[1:], None]
+    targets = np.column_stack([integrand(pilot, log_phi, step, psi)[0] for step, psi in enumerate(following)])
+    test = np.arange(len(rows)) % 3 == 0
+
+    def error(bandwidth: float) -> float:
+        fitted = operator(bandwidth, ~test)
+        errors = fitted.kernel(states[test], fitted.centres) @ fitted(targets[~test]) - targets[test]
+        return float(np.log(weights[test] @ errors**2 + 1e-300).sum())
+
+    return float(min(widest * SHRINKAGES, key=error))

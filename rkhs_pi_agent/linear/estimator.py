@@ -1,0 +1,144 @@
+"""`estimator="linear"`: the paper's method, run on the agent's buffer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.costs import StateCost
+from rkhs_pi_agent.dynamics import Dynamics
+from rkhs_pi_agent.effort import Effort
+from rkhs_pi_agent.importance import passive_log_weights
+from rkhs_pi_agent.kernels import Gaussian
+from rkhs_pi_agent.linear.bandwidth import held_out_bandwidth, median_bandwidth
+from rkhs_pi_agent.linear.expansion import Expansion
+from rkhs_pi_agent.linear.laplace import Laplace, with_fallback
+from rkhs_pi_agent.linear.operators import RANK, ExactOperator, LowRankOperator, Operator, TwoSidedOperator
+from rkhs_pi_agent.linear.recursion import LogPhi, backward, learn_phi
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.planner import Planner
+from rkhs_pi_agent.sample import Sample
+from rkhs_pi_agent.settings import Settings
+
+
+@dataclass(frozen=True)
+class LinearSolution:
+    psis: tuple[Expansion | Laplace, ...]
+    temperature: float
+    dynamics: Dynamics
+    effort: Effort
+    plan: Plan | None  # the look-ahead onto Ψ̄; without it, the policy is the paper's gradient
+
+    def log_psi(self, states: Array, step: int) -> Array:
+        return self.psis[step].log(states)
+
+    def act(self, states: Array, step: int) -> Array:
+        return self.plan.act(states, step) if self.plan else self._gradient_action(states, step)
+
+    def _gradient_action(self, states: Array, step: int) -> Array:
+        """H⁻¹ Bᵀ λ ∇Ψ̄ / Ψ̄, by central differences along the columns of B."""
+        effort, gain = self.effort.at(states, step), self.dynamics.at(states).gain
+        nudges = 1e-3 * np.moveaxis(gain, -1, 0)
+        slopes = [self.log_psi(states + nudge, step) - self.log_psi(states - nudge, step) for nudge in nudges]
+        pull = self.temperature * np.column_stack(slopes) / 2e-3 - effort.slope
+        return np.linalg.solve(effort.curvature, pull.T).T.clip(-1, 1)
+
+
+def solve_linear(
+    planner: Planner, cost: StateCost, scout: Plan | None, settings: Settings, passive: Array, observed: bool
+) -> LinearSolution:
+    """`observed` says that the cost comes from the buffer's rewards, not from a user's function."""
+    model, sample, horizon = planner.model, planner.sample, planner.horizon or 1
+    if model.ending:
+        raise ValueError(
+            "estimator='linear' needs episodes that all reach the horizon: use the default estimator"
+        )
+    transitions = _mirrored(model, sample) if settings.mirror and settings.operator == "low-rank" else sample
+    log_weights = passive_log_weights(model.dynamics, transitions, passive)
+    if log_weights is None or model.temperature <= 0:
+        raise ValueError(
+            "estimator='linear' needs noise and a cost on every action, and the transitions show none: "
+            "gather more, with actions that vary, or use the default estimator"
+        )
+    weights = np.ones(len(transitions)) if settings.weights == "none" else np.exp(log_weights.clip(None, 30))
+
+    def modelled(_: Array, arrivals: Array, step: int) -> Array:
+        return -cost(arrivals, step) / model.temperature
+
+    log_phi = _remembered(modelled, cost)
+    kernel = _kernel(settings, transitions, weights, log_phi, horizon)
+    if observed and settings.phi == "kernel":
+        seen = sample[np.isfinite(sample.costs)]
+        state_costs = seen.costs - model.effort.at(seen.states, 0)(seen.actions)
+        log_phi = learn_phi(kernel, seen.arrivals, -state_costs / model.temperature, seen.steps)
+
+    expansions = backward(_operators(settings, kernel, transitions, weights, horizon), log_phi)
+    psis = tuple(with_fallback(psi, sample.states) if settings.fallback else psi for psi in expansions)
+    solution = LinearSolution(psis, model.temperature, model.dynamics, model.effort, None)
+    if settings.act_by == "gradient":
+        return solution
+    plan = planner.finite_pass(
+        cost, scout, lambda states, step: -model.temperature * solution.log_psi(states, step)
+    )
+    return replace(solution, plan=plan)
+
+
+def _mirrored(model: Model, sample: Sample) -> Sample:
+    """Each transition, and its reflection about the learned mean: antithetic noise and exploration.
+
+    Without it, the noise's chance mean acts as a drift, and shifts Ψ̄ a little more at every step.
+    """
+    steering = model.dynamics.at(sample.states)
+    twice = sample[np.tile(np.arange(len(sample)), 2)]
+    return replace(
+        twice,
+        actions=np.vstack([sample.actions, -sample.actions]),
+        action_means=np.vstack([sample.action_means, -sample.action_means]),
+        arrivals=np.vstack([sample.arrivals, 2 * steering.passive - sample.arrivals]),
+    )
+
+
+def _remembered(log_phi: LogPhi, cost: StateCost) -> LogPhi:
+    """Skip the evaluation when the cost and the transitions are those of the call before."""
+    last: list = [None, -1, None]
+
+    def remembered(states: Array, arrivals: Array, step: int) -> Array:
+        if not (arrivals is last[0] and step == last[1] - 1 and cost.repeats(step)):
+            last[2] = log_phi(states, arrivals, step)
+        last[:2] = arrivals, step
+        return last[2]
+
+    return remembered
+
+
+def _kernel(settings: Settings, sample: Sample, weights: Array, log_phi: LogPhi, horizon: int) -> Gaussian:
+    bandwidth = settings.bandwidth
+    if bandwidth == "median":
+        bandwidth = median_bandwidth(sample.states)
+    elif bandwidth == "held-out":
+        bandwidth = held_out_bandwidth(
+            sample.states, sample.arrivals, weights, log_phi, horizon, settings.rank or RANK
+        )
+    return Gaussian(np.full(sample.states.shape[1], bandwidth, dtype=float))
+
+
+def _operators(
+    settings: Settings, kernel: Gaussian, sample: Sample, weights: Array, horizon: int
+) -> list[Operator]:
+    rank = settings.rank or RANK
+    kinds: dict[str, Callable[..., Operator]] = {
+        "low-rank": partial(LowRankOperator, rank=rank),
+        "two-sided": partial(TwoSidedOperator, rank=rank),
+    }
+    build = partial(
+        kinds.get(settings.operator, ExactOperator), kernel, printed=settings.weights == "printed"
+    )
+    if settings.operator != "basic":
+        return [build(sample.states, sample.arrivals, weights)] * horizon
+    if len(np.unique(sample.steps)) < horizon:
+        raise ValueError("operator='basic' needs transitions from every step: gather whole episodes")
+    groups = [sample.steps == step for step in range(horizon)]
+    return [build(sample.states[rows], sample.arrivals[rows], weights[rows]) for rows in groups]

@@ -1,0 +1,132 @@
+"""Estimates of the conditional embedding operator U from transitions (x, x′).
+
+Each turns a function's values at `arrivals` into the coefficients α, on `centres`, of its expectation
+over one passive step. The factorisation is done once, and serves every step and task.
+"""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.kernels import Gaussian, pivoted_cholesky
+
+RIDGE = 1e-6
+RANK = 300
+TOLERANCE = 1e-8
+MOST_BYTES = 2**31
+
+
+class Operator(Protocol):
+    kernel: Gaussian
+    centres: Array
+    states: Array
+    arrivals: Array
+
+    @property
+    def onward(self) -> Array:
+        """The kernel between `arrivals` and `centres`."""
+
+    def __call__(self, values: Array) -> Array: ...
+
+
+class _Sampled:
+    kernel: Gaussian
+    centres: Array
+
+    def __init__(self, kernel: Gaussian, states: Array, arrivals: Array, weights: Array | None) -> None:
+        if states.ndim != 2 or states.shape != arrivals.shape or not np.isfinite([states, arrivals]).all():
+            raise ValueError(
+                f"states and arrivals must be finite and both (m, d), got {states.shape}, {arrivals.shape}"
+            )
+        self.kernel, self.states, self.arrivals = kernel, states, arrivals
+        self._weights = np.ones(len(states)) if weights is None else weights
+        if self._weights.shape != (len(states),) or not (self._weights >= 0).all():
+            raise ValueError(f"weights must be {len(states)} numbers, none negative or NaN")
+
+    @cached_property
+    def onward(self) -> Array:
+        return self.kernel(self.arrivals, self.centres)
+
+
+class ExactOperator(_Sampled):
+    """α = (W G + ε m I)⁻¹ W v, in O(m³) once. `printed` leaves W out of the inverse, as the paper does."""
+
+    def __init__(
+        self,
+        kernel: Gaussian,
+        states: Array,
+        arrivals: Array,
+        weights: Array | None = None,
+        *,
+        ridge: float = RIDGE,
+        printed: bool = False,
+    ) -> None:
+        needed = 2 * 8 * len(states) ** 2
+        if needed > MOST_BYTES:
+            raise ValueError(
+                f"the exact estimator would need {needed / 2**30:.1f} GiB for {len(states):,} transitions, over its "
+                f"limit of {MOST_BYTES >> 30}: use the low-rank one (LowRankOperator, or operator='low-rank')"
+            )
+        super().__init__(kernel, states, arrivals, weights)
+        self.centres = states
+        self._outer = np.ones(len(states)) if printed else np.sqrt(self._weights)
+        self._inner = self._weights if printed else self._outer
+        gram = kernel(states, states)
+        gram *= self._outer
+        gram *= self._outer[:, None]
+        gram.flat[:: len(gram) + 1] += ridge * len(states)
+        self._factor = cho_factor(gram.T, overwrite_a=True, check_finite=False)
+
+    def __call__(self, values: Array) -> Array:
+        return self._outer * cho_solve(self._factor, self._inner * values, check_finite=False)
+
+
+class LowRankOperator(_Sampled):
+    """The same on at most `rank` Gram-Schmidt landmarks: O(m r²) once, then O(m r) a step."""
+
+    def __init__(
+        self,
+        kernel: Gaussian,
+        states: Array,
+        arrivals: Array,
+        weights: Array | None = None,
+        *,
+        ridge: float = RIDGE,
+        printed: bool = False,
+        rank: int = RANK,
+    ) -> None:
+        super().__init__(kernel, states, arrivals, weights)
+        pivots, features = pivoted_cholesky(kernel, states, rank, TOLERANCE)
+        self.centres, self._triangle = states[pivots], features[pivots].T
+        self._weighted = features.T * self._weights
+        gram = (features.T if printed else self._weighted) @ features
+        self._factor = cho_factor(gram + ridge * len(states) * np.eye(len(pivots)))
+
+    def __call__(self, values: Array) -> Array:
+        return solve_triangular(self._triangle, cho_solve(self._factor, self._weighted @ values))
+
+
+class TwoSidedOperator(LowRankOperator):
+    """The paper's low-rank form, which also reduces the arrivals to landmarks: O(r²) a step.
+
+    Φ Ψ̄ is interpolated between those, so a jump in Φ rings.
+    """
+
+    def __init__(
+        self,
+        kernel: Gaussian,
+        states: Array,
+        arrivals: Array,
+        weights: Array | None = None,
+        *,
+        ridge: float = RIDGE,
+        printed: bool = False,
+        rank: int = RANK,
+    ) -> None:
+        super().__init__(kernel, states, arrivals, weights, ridge=ridge, printed=printed, rank=rank)
+        pivots, features = pivoted_cholesky(kernel, arrivals, rank, TOLERANCE)
+        self._weighted = solve_triangular(features[pivots].T, (self._weighted @ features).T).T
+        self.states, self.arrivals = states[pivots], arrivals[pivots]

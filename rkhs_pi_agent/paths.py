@@ -1,0 +1,51 @@
+"""Paths through the learned dynamics, under the latest policy and some noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.costs import StateCost
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.territory import Territory
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Arrays are indexed by step, then path. Each state is its aim plus its push, kept in the territory."""
+
+    aims: Array  # (1 + steps, n, d)
+    pushes: Array  # (steps, n, d): the noise of the dynamics and of the action
+    states: Array  # (steps, n, d)
+    actions: Array  # (steps, n, k), before their noise
+
+
+def imagine(
+    model: Model,
+    plan: Plan | None,
+    origins: Array,
+    steps: int,
+    territory: Territory,
+    action_noise: float,
+    rng: np.random.Generator,
+) -> Paths:
+    idle = np.zeros((len(origins), len(model.effort.curvature)))
+    aims, pushes, states, actions = [origins], [], [], []
+    slip = np.zeros_like(origins)
+    for step in range(steps):
+        pushes.append(slip + model.dynamics.draw_noise(len(origins), rng))
+        states.append(territory.confine(aims[-1] + pushes[-1]))
+        actions.append(plan.guess(states[-1], min(step, len(plan.actors) - 1)) if plan else idle)
+        steering = model.dynamics.at(states[-1])
+        aims.append(steering(actions[-1]))
+        slip = steering(actions[-1] + action_noise * rng.standard_normal(idle.shape)) - aims[-1]
+    return Paths(*map(np.array, (aims, pushes, states, actions)))
+
+
+def step_costs(
+    model: Model, cost: StateCost, discount: float, states: Array, actions: Array
+) -> tuple[Array, Array]:
+    """What arriving at each state and then acting costs, and the factor on whatever follows."""
+    onward = discount * model.survival(states)
+    return cost(states, 0) + model.ending_cost(states) + onward * model.effort.at(states, 0)(actions), onward

@@ -1,0 +1,45 @@
+"""The result of a backward pass: a policy and log Ψ̄ for every step."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.dynamics import Dynamics
+from rkhs_pi_agent.effort import Effort
+from rkhs_pi_agent.policy import Actor, LookAhead
+
+
+class Solution(Protocol):
+    """What either estimator gives the agent. States are (n, d), all at one step."""
+
+    @property
+    def temperature(self) -> float: ...
+
+    def act(self, states: Array, step: int) -> Array: ...
+
+    def log_psi(self, states: Array, step: int) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One look-ahead and one actor for each step; a stationary problem has a single step."""
+
+    dynamics: Dynamics
+    effort: Effort
+    look_aheads: tuple[LookAhead, ...]
+    actors: tuple[Actor, ...]
+    temperature: float
+    looks_ahead: bool  # a discounted plan does not: its actor averages out the errors of several fits
+
+    def act(self, states: Array, step: int) -> Array:
+        return self._improved(states, step)[0] if self.looks_ahead else self.guess(states, step)
+
+    def log_psi(self, states: Array, step: int) -> Array:
+        return -self._improved(states, step)[1] / self.temperature
+
+    def guess(self, states: Array, step: int) -> Array:
+        return self.actors[step](states)
+
+    def _improved(self, states: Array, step: int) -> tuple[Array, Array]:
+        guess = self.guess(states, step)
+        return self.look_aheads[step].improve(self.dynamics.at(states), self.effort.at(states, step), guess)

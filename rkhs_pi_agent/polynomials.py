@@ -1,0 +1,56 @@
+"""Polynomials of degree two at most: the parametric part of every fitted function."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+
+
+@cache
+def _pairs(size: int) -> tuple[Array, Array]:
+    return np.triu_indices(size)
+
+
+def monomial_count(size: int, degree: int) -> int:
+    return (1, 1 + size, (1 + size) * (2 + size) // 2)[degree]
+
+
+def monomials(points: Array, degree: int) -> Array:
+    """(n, d) -> (n, p): the constant, then the coordinates, then their products, up to `degree`."""
+    columns = [np.ones((len(points), 1)), points][: degree + 1]
+    if degree == 2:
+        first, second = _pairs(points.shape[1])
+        columns.append(points[:, first] * points[:, second])
+    return np.concatenate(columns, axis=1)
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """constant + slope·x + ½ xᵀ curvature x, at points that are columns: (d, n)."""
+
+    constant: float
+    slope: Array
+    curvature: Array
+
+    @classmethod
+    def from_coefficients(cls, coefficients: Array, size: int) -> "Quadratic":
+        """From the weights of `monomials`, of any degree."""
+        padded = np.zeros(monomial_count(size, 2))
+        padded[: len(coefficients)] = coefficients
+        upper = np.zeros((size, size))
+        upper[_pairs(size)] = padded[1 + size :]
+        return cls(float(padded[0]), padded[1 : 1 + size], upper + upper.T)
+
+    def __call__(self, points: Array) -> Array:
+        return self.constant + self.slope @ points + 0.5 * (points * (self.curvature @ points)).sum(axis=0)
+
+    def gradient(self, points: Array) -> Array:
+        return self.slope[:, None] + self.curvature @ points
+
+
+def convex_part(curvature: Array) -> Array:
+    """The nearest positive semi-definite matrix."""
+    values, vectors = np.linalg.eigh(curvature)
+    return curvature if values[0] >= 0 else (vectors * values.clip(0)) @ vectors.T

@@ -1,0 +1,126 @@
+"""What is known before any step: the spaces, and whatever the environment or the user declares."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.buffer import Transitions
+from rkhs_pi_agent.effort import ActionCost
+from rkhs_pi_agent.sample import Sample
+from rkhs_pi_agent.settings import number, whole_number
+from rkhs_pi_agent.spaces import Spaces
+
+DECLARABLE = ("dt", "horizon", "control_cost", "time_index")
+MAX_HORIZON = 2_000
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How the observation's time entry counts steps."""
+
+    origin: float
+    tick: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    spaces: Spaces
+    horizon: int | None
+    time_index: int | None
+    effort: ActionCost | None  # the declared control cost of one step, in scaled actions
+
+    @classmethod
+    def declare(
+        cls,
+        spaces: Spaces,
+        dt: Any = 1.0,
+        horizon: Any = None,
+        control_cost: Any = None,
+        time_index: Any = None,
+    ) -> "Problem":
+        if (horizon is None) != (time_index is None):
+            raise ValueError(
+                "horizon and time_index go together: give both (gymnasium.wrappers.TimeAwareObservation adds "
+                "a time entry), or neither for a discounted problem"
+            )
+        size = spaces.observation_size
+        if horizon is not None:
+            horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+            time_index = whole_number("time_index", time_index, -size, size - 1) % size
+            if size == 1:
+                raise ValueError("the observation holds only the time: add the state to it")
+        dt = number("dt", dt, 1e-12, 1e12)
+        return cls(
+            spaces, horizon, time_index, None if control_cost is None else _effort(spaces, control_cost, dt)
+        )
+
+    def states(self, observations: Array) -> Array:
+        return observations[:, self._state_entries]
+
+    def steps(self, observations: Array, clock: Clock) -> Array:
+        if self.time_index is None:
+            return np.zeros(len(observations), dtype=int)
+        return np.rint(((observations[:, self.time_index] - clock.origin) / clock.tick).clip(-1, 1e9)).astype(
+            int
+        )
+
+    def read_clock(self, transitions: Transitions) -> Clock:
+        if self.time_index is None:
+            return Clock(0.0, 1.0)
+        times = transitions.observations[:, self.time_index]
+        ticks = transitions.next_observations[:, self.time_index] - times
+        tick = float(ticks.mean())
+        if tick == 0 or np.abs(ticks - tick).max() > 0.25 * abs(tick):
+            raise ValueError(
+                f"observation entry {self.time_index} does not advance evenly, so it cannot be the time: "
+                "correct time_index, or remove the wrapper that rescales it"
+            )
+        return Clock(float(times.min() if tick > 0 else times.max()), tick)
+
+    def sample(self, transitions: Transitions, clock: Clock) -> Sample:
+        steps, ended = self.steps(transitions.observations, clock), transitions.terminated
+        if self.horizon is not None:
+            if steps.max() >= self.horizon:
+                raise ValueError(
+                    f"an episode ran {steps.max() + 1} steps, past the horizon of {self.horizon}: "
+                    "raise horizon, or wrap the environment in gymnasium.wrappers.TimeLimit"
+                )
+            ended = ended & (steps < self.horizon - 1)
+        return Sample(
+            states=self.states(transitions.observations),
+            actions=transitions.actions,
+            action_means=transitions.action_means,
+            action_stds=transitions.action_stds,
+            costs=transitions.costs,
+            arrivals=self.states(transitions.next_observations),
+            steps=steps,
+            first=transitions.first if self.horizon is None else steps == 0,
+            ended=ended,
+        )
+
+    @cached_property
+    def _state_entries(self) -> Array:
+        return np.array([entry for entry in range(self.spaces.observation_size) if entry != self.time_index])
+
+
+def _effort(spaces: Spaces, control_cost: Any, dt: float) -> ActionCost:
+    """½ uᵀ H u dt, with u the environment's action."""
+    size, centre, radius = spaces.action_size, spaces.action_centre, spaces.action_radius
+    try:
+        matrix = dt * np.array(control_cost, dtype=float)
+        matrix = matrix if matrix.ndim == 2 else np.diag(np.broadcast_to(matrix, size))
+        valid = matrix.shape == (size, size) and np.allclose(matrix, matrix.T)
+        valid = valid and np.linalg.eigvalsh(matrix)[0] >= -1e-12 * np.trace(matrix)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise ValueError(
+            f"control_cost must be a number, {size} numbers or a symmetric {size} × {size} matrix, "
+            f"with no negative eigenvalue, got {control_cost!r}"
+        )
+    return ActionCost(
+        np.array(centre @ matrix @ centre / 2), radius * (matrix @ centre), np.outer(radius, radius) * matrix
+    )

@@ -1,0 +1,159 @@
+"""Smooth functions of state and control: a polynomial plus a low-rank Gaussian process."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.evidence import Evidence, best_ridges
+from rkhs_pi_agent.kernels import ControlAffine, Gaussian, pivoted_cholesky
+from rkhs_pi_agent.polynomials import monomial_count, monomials
+
+TUNING_SAMPLES = 120
+LANDMARK_POOL = 500
+MOST_ROWS = 50_000  # a larger sample is thinned to this
+SAMPLES_PER_TERM = 4
+ROUNDING = 1e-6  # observations often come as float32
+NEARLY_CONSTANT = 1e-4  # a mean square, for standardised inputs
+NEEDED_GAIN = 5.0  # nats that the kernel must win over pure noise
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Maps rows [state, control] to several outputs. The kernel part is affine in the control."""
+
+    centre: Array
+    spread: Array
+    degree: int
+    coefficients: Array  # (monomials, outputs)
+    kernel: ControlAffine
+    landmarks: Array  # (r, inputs), standardised
+    weights: Array  # (r, outputs)
+    ridges: Array  # (outputs,): the noise's variance over the kernel's
+    variances: Array  # (outputs,): the kernel's prior variance
+
+    def __call__(self, inputs: Array) -> Array:
+        """(n, inputs) -> (n, outputs)."""
+        if len(inputs) > MOST_ROWS:
+            return np.vstack([self(rows) for rows in np.array_split(inputs, 1 + len(inputs) // MOST_ROWS)])
+        points = (inputs - self.centre) / self.spread
+        outputs = monomials(points, self.degree) @ self.coefficients
+        if len(self.landmarks):
+            outputs += self.kernel(points, self.landmarks) @ self.weights
+        return outputs
+
+    def kernel_part(self, states: Array) -> Array:
+        """(n, d) -> (n, outputs, 1 + k): its value at zero control, then its slope in each control."""
+        size = states.shape[1]
+        points = (states - self.centre[:size]) / self.spread[:size]
+        gram = self.kernel.on_states(points, self.landmarks[:, :size])
+        return (gram @ self._affine_weights).reshape(len(states), self.weights.shape[1], -1)
+
+    def doubt(self, inputs: Array) -> Array:
+        """The prior deviation that values at the landmarks leave unexplained, (n, outputs)."""
+        points = (inputs - self.centre) / self.spread
+        features = solve_triangular(self._factor, self.kernel(self.landmarks, points), lower=True)
+        return np.sqrt(
+            np.outer((self.kernel.diag(points) - (features**2).sum(axis=0)).clip(0), self.variances)
+        )
+
+    @cached_property
+    def _factor(self) -> Array:
+        return np.linalg.cholesky(
+            self.kernel(self.landmarks, self.landmarks) + 1e-10 * np.eye(len(self.landmarks))
+        )
+
+    @cached_property
+    def _affine_weights(self) -> Array:
+        controls = self.landmarks[:, len(self.kernel.on_states.length_scales) :]
+        factors = monomials(self.kernel.weight * controls, 1)
+        return np.hstack([column[:, None] * factors for column in self.weights.T])
+
+
+def standardisation(states: Array) -> tuple[Array, Array]:
+    """The mean and spread of each entry. A constant entry gets a spread that hides its rounding."""
+    centre, spread = states.mean(axis=0), states.std(axis=0)
+    return centre, np.where(spread > ROUNDING * np.abs(centre), spread, 1 + np.abs(centre))
+
+
+def evenly(count: int, most: int) -> Array:
+    """At most `most` indices below `count`, spread out with no period that could match an episode's."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
+
+
+def regress(
+    states: Array,
+    controls: Array,
+    targets: Array,
+    *,
+    degree: int,
+    rank: int,
+    previous: Regression | None = None,
+    needed_gain: float = NEEDED_GAIN,
+) -> Regression:
+    """Fit `targets`, (n, outputs). An output gets a kernel part only if the evidence calls for one."""
+    rows = evenly(len(states), MOST_ROWS)
+    states, controls, targets = states[rows], controls[rows], targets[rows]
+    count, size = states.shape
+    centre, spread = standardisation(states)
+    points = np.hstack([(states - centre) / spread, controls])
+    while degree > 0 and count < SAMPLES_PER_TERM * monomial_count(points.shape[1], degree):
+        degree -= 1
+    basis, to_monomials = _orthonormal(monomials(points, degree), degree)
+    coefficients = basis.T @ targets
+    residuals = targets - basis @ coefficients
+    curved = residuals.std(axis=0) > ROUNDING * np.abs(targets).max(axis=0)
+
+    kernel = ControlAffine(Gaussian(np.ones(size)), 1.0)
+    landmarks, weights = points[:0], np.zeros((0, targets.shape[1]))
+    ridges, variances = np.ones(targets.shape[1]), np.zeros(targets.shape[1])
+    if curved.any() and count > basis.shape[1] + 1:
+        few = evenly(count, TUNING_SAMPLES + basis.shape[1])
+        evidence = Evidence(points[few, :size], controls[few], basis[few], residuals[few][:, curved])
+        kernel = evidence.maximise(previous.kernel if previous else None)
+        pool = points[evenly(count, LANDMARK_POOL)]
+        pivots, factor = pivoted_cholesky(kernel, pool, rank, tolerance=1e-9)
+        features = solve_triangular(factor[pivots], kernel(pool[pivots], points), lower=True).T
+        loadings, shift, ridges, variances = _ridge(features, basis, residuals * curved, needed_gain)
+        if loadings.any():
+            landmarks, coefficients = pool[pivots], coefficients + shift
+            weights = solve_triangular(factor[pivots].T, loadings)
+
+    centre, spread = (
+        np.append(centre, np.zeros(controls.shape[1])),
+        np.append(spread, np.ones(controls.shape[1])),
+    )
+    return Regression(
+        centre, spread, degree, to_monomials @ coefficients, kernel, landmarks, weights, ridges, variances
+    )
+
+
+def _orthonormal(design: Array, degree: int) -> tuple[Array, Array]:
+    """An orthonormal basis for `design`, and the map from weights on it to weights on the design.
+
+    It leaves out combinations that hardly vary: a weight on one would be huge, and wrong off the data.
+    """
+    squares, directions = np.linalg.eigh(design.T @ design)
+    kept = squares > len(design) * (NEARLY_CONSTANT if degree == 2 else ROUNDING**2 * len(squares))
+    transform = directions[:, kept] / np.sqrt(squares[kept])
+    return design @ transform, transform
+
+
+def _ridge(features: Array, basis: Array, residuals: Array, needed_gain: float) -> tuple[Array, ...]:
+    """Penalised weights of `features` beside free ones of `basis`, to which `residuals` are orthogonal."""
+    overlap = basis.T @ features
+    features = features - basis @ overlap
+    spectrum, vectors = np.linalg.eigh(features.T @ features)
+    kept = spectrum > max(1e-14 * spectrum[-1], 1e-13)
+    spectrum, vectors = spectrum[kept, None], vectors[:, kept]
+    moments = vectors.T @ (features.T @ residuals)
+    freedom = len(basis) - basis.shape[1]
+    ridges, variances, gains = best_ridges(
+        spectrum[:, 0], moments**2 / spectrum, (residuals**2).sum(axis=0), freedom
+    )
+    loadings = vectors @ (moments / (spectrum + ridges)) * (gains > needed_gain)
+    return loadings, -overlap @ loadings, ridges, variances * (gains > needed_gain)

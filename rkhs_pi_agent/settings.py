@@ -1,0 +1,89 @@
+"""What a user may choose. The defaults serve every environment."""
+
+import warnings
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any, Literal, get_args, get_origin
+
+MAX_RANK = 2_000
+MAX_BUFFER_SIZE = 10_000_000
+
+NETWORK_SETTINGS = frozenset(
+    """action_noise batch_size clip_range clip_range_vf ent_coef gae_lambda gradient_steps learning_rate
+    learning_starts max_grad_norm n_epochs n_steps normalize_advantage optimize_memory_usage policy_delay
+    policy_kwargs replay_buffer_class replay_buffer_kwargs sde_sample_freq stats_window_size target_entropy
+    target_kl target_noise_clip target_policy_noise target_update_interval tau train_freq use_sde
+    use_sde_at_warmup vf_coef""".split()  # noqa: SIM905
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Keywords of `RKHSPI`. docs/api.md explains each."""
+
+    estimator: Literal["log", "linear"] = "log"
+    gamma: float | None = None
+    rank: int | None = None
+    buffer_size: int = 1_000_000
+    exploration: Literal["optimistic", "passive"] = "optimistic"
+    exploration_std: float | None = None
+
+    # These apply to estimator="linear" alone.
+    operator: Literal["low-rank", "two-sided", "exact", "basic"] = "low-rank"
+    weights: Literal["both", "printed", "none"] = "both"
+    bandwidth: str | float = "held-out"
+    act_by: Literal["look-ahead", "gradient"] = "look-ahead"
+    phi: Literal["cost-model", "kernel"] = "cost-model"
+    fallback: bool = True
+    mirror: bool = True
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value, choices = getattr(self, field.name), get_args(field.type)
+            if get_origin(field.type) is Literal and value not in choices:
+                raise ValueError(
+                    f"{field.name} must be one of {', '.join(map(repr, choices))}, got {value!r}"
+                )
+            if field.type is bool and not isinstance(value, bool):
+                raise ValueError(f"{field.name} must be True or False, got {value!r}")
+        checked: dict[str, Any] = {
+            "buffer_size": whole_number("buffer_size", self.buffer_size, 1, MAX_BUFFER_SIZE),
+        }
+        if self.gamma is not None:
+            checked["gamma"] = number("gamma", self.gamma, 0, 0.9999)
+        if self.exploration_std is not None:
+            checked["exploration_std"] = number("exploration_std", self.exploration_std, 1e-4, 10)
+        if self.rank is not None:
+            checked["rank"] = whole_number("rank", self.rank, 1, MAX_RANK)
+        if self.bandwidth not in ("held-out", "median"):
+            checked["bandwidth"] = number(
+                "bandwidth, unless 'held-out' or 'median',", self.bandwidth, 1e-12, 1e12
+            )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
+        names = [field.name for field in fields(cls)]
+        for name in sorted(keywords.keys() - NETWORK_SETTINGS - set(names)):
+            hint = ", ".join(get_close_matches(name, names) or names)
+            raise TypeError(f"RKHSPI has no setting {name!r}: did you mean one of {hint}?")
+        if ignored := sorted(keywords.keys() & NETWORK_SETTINGS):
+            warnings.warn(
+                f"RKHSPI trains no neural network, so it ignores {', '.join(ignored)}: remove them",
+                stacklevel=3,
+            )
+        return cls(**{name: value for name, value in keywords.items() if name in names})
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {value!r}")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high or value % 1:
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, got {value!r}")
+    return int(float(value))

@@ -1,0 +1,143 @@
+"""What a model file holds.
+
+The names and fields of `CLASSES` are the format. A change to one needs a new `archive.VERSION`, a
+migration, and a saved model of the new version in tests/fixtures.
+"""
+
+import json
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from rkhs_pi_agent import archive
+from rkhs_pi_agent.buffer import Buffer, Transitions
+from rkhs_pi_agent.codec import Decoder, Encoder
+from rkhs_pi_agent.costs import LearnedCost
+from rkhs_pi_agent.desirability import CostToGo
+from rkhs_pi_agent.diagnosis import Diagnosis
+from rkhs_pi_agent.dynamics import Dynamics
+from rkhs_pi_agent.effort import ActionCost, LearnedEffort
+from rkhs_pi_agent.embedding import Chart
+from rkhs_pi_agent.ending import Ending
+from rkhs_pi_agent.events import AbruptEvent, SmoothEvent
+from rkhs_pi_agent.kernels import ControlAffine, Gaussian
+from rkhs_pi_agent.learner import Answer, Fit, Learner
+from rkhs_pi_agent.linear.estimator import LinearSolution
+from rkhs_pi_agent.linear.expansion import Expansion
+from rkhs_pi_agent.linear.laplace import Laplace
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.normalization import Normalization
+from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.policy import Actor, LookAhead
+from rkhs_pi_agent.polynomials import Quadratic
+from rkhs_pi_agent.problem import Clock, Problem
+from rkhs_pi_agent.regression import Regression
+from rkhs_pi_agent.settings import Settings
+from rkhs_pi_agent.spaces import Part, Spaces
+
+Location = str | PathLike[str] | IO[bytes]
+LEARNER_FIELDS = ("problem", "settings", "seed", "seen", "fit", "answer", "inherited", "task_began")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """An agent without its environment and its cost function."""
+
+    problem: Problem
+    settings: Settings
+    seed: int
+    transitions: Transitions | None
+    seen: int
+    fit: Fit | None
+    answer: Answer | None
+    inherited: Model | None
+    task_began: int
+    cost_was_given: bool
+    num_timesteps: int
+    random_state: str
+    normalization: Normalization | None
+
+    @classmethod
+    def of(
+        cls, learner: Learner, num_timesteps: int, random_state: str, normalization: Normalization | None
+    ) -> "Snapshot":
+        return cls(
+            **{name: getattr(learner, name) for name in LEARNER_FIELDS},
+            transitions=learner.buffer.transitions if len(learner.buffer) else None,
+            cost_was_given=learner.cost is not None,
+            num_timesteps=num_timesteps,
+            random_state=random_state,
+            normalization=normalization,
+        )
+
+    def learner(self) -> Learner:
+        buffer = Buffer(self.settings.buffer_size)
+        if self.transitions is not None:
+            buffer.extend(self.transitions)
+        return Learner(buffer=buffer, **{name: getattr(self, name) for name in LEARNER_FIELDS})
+
+    def generator(self) -> np.random.Generator:
+        rng = np.random.default_rng(0)
+        rng.bit_generator.state = json.loads(self.random_state)
+        return rng
+
+
+CLASSES = (
+    *(Snapshot, Problem, Spaces, Part, Clock, Settings, Transitions, Normalization, Fit, Answer, Diagnosis),
+    *(Model, Dynamics, ActionCost, LearnedEffort, LearnedCost, SmoothEvent, AbruptEvent, Ending),
+    *(Regression, ControlAffine, Gaussian, Plan, LookAhead, Actor, CostToGo, Chart, Quadratic),
+    *(LinearSolution, Expansion, Laplace),
+)
+
+
+def save(snapshot: Snapshot, target: Location) -> None:
+    encoder = Encoder()
+    content = encoder.encode(snapshot)
+    if not isinstance(target, str | PathLike):
+        archive.write(target, content, encoder.numbers)
+        return
+    path = Path(target)
+    with archive.replacing(path if path.suffix else path.with_suffix(".zip")) as file:
+        archive.write(file, content, encoder.numbers)
+
+
+def load(source: Location) -> Snapshot:
+    if not isinstance(source, str | PathLike):
+        return _read(source, "the model file")
+    for path in (Path(source), Path(f"{source}.zip")):
+        if path.is_file():
+            with path.open("rb") as file:
+                return _read(file, repr(str(path)))
+    raise FileNotFoundError(f"no model file at {str(source)!r}: give the path that was passed to save()")
+
+
+def _read(file: IO[bytes], name: str) -> Snapshot:
+    try:
+        content, numbers = archive.read(file)
+    except ValueError as error:
+        raise ValueError(f"cannot load {name}: {error}") from error
+    try:
+        snapshot: Snapshot = Decoder(CLASSES, numbers).decode(content)
+        _rehearse(snapshot)
+    except Exception as error:  # a manifest that was edited can fail in any way
+        raise ValueError(
+            f"cannot load {name}: its parts do not fit together ({error!r}); restore it from a copy"
+        ) from error
+    return snapshot
+
+
+def _rehearse(snapshot: Snapshot) -> None:
+    """Use each part once, so that a bad file fails here and not in the middle of an episode."""
+    learner, spaces = snapshot.learner(), snapshot.problem.spaces
+    snapshot.generator()
+    Spaces.of(spaces.observation_space(), spaces.action.box())
+    observations = np.zeros((1, spaces.observation_size))
+    if snapshot.transitions is not None:
+        if {len(column) for column in snapshot.transitions.columns()} != {len(snapshot.transitions)}:
+            raise ValueError("the buffer's columns differ in length")
+        observations = snapshot.transitions.observations[:1]
+    if not np.isfinite(spaces.to_env(learner.act(observations))).all():
+        raise ValueError("its policy gives no finite action")

@@ -1,0 +1,69 @@
+"""Where log Ψ̄ is fitted: on buffered states, and on those that the latest policy would visit."""
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.paths import Paths, imagine
+from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.sample import Sample
+from rkhs_pi_agent.territory import Territory, worth_planning_for
+
+CORRIDOR_PATHS = 120
+BUFFERED_SHARE, FILL_SHARE = 0.35, 0.25
+BLUR = 3.0  # in deviations of one step's noise
+
+ACTION_NOISE = 0.25
+PATH_STEPS, STATES_PER_PATH = 30, 8
+TYPICAL_STEP = 12
+MOST_FROM_STARTS, PATHS_PER_START = 0.85, 4
+
+
+class Corridor:
+    """Support for a finite horizon, drawn for a few neighbouring steps at a time."""
+
+    def __init__(
+        self, model: Model, plan: Plan | None, sample: Sample, horizon: int, rng: np.random.Generator
+    ) -> None:
+        self._model, self._sample, self._rng = model, sample, rng
+        self._territory = Territory(np.vstack([sample.states, sample.arrivals]), margin=2.0)
+        starts = rng.choice(sample.starts, CORRIDOR_PATHS)
+        self._imagined = imagine(
+            model, plan, starts, horizon + 1, self._territory, model.action_noise / 2 or ACTION_NOISE, rng
+        ).states
+
+    def around(self, steps: range, size: int) -> Array:
+        rng, sample = self._rng, self._sample
+        near = np.abs(sample.steps - np.mean(steps)) <= 1.5 * len(steps)
+        fill, buffered = int(FILL_SHARE * size / sample.states.shape[1]), int(BUFFERED_SHARE * size)
+        states = np.vstack(
+            [
+                rng.choice(sample.arrivals[near] if near.any() else sample.arrivals, buffered),
+                rng.choice(np.vstack(self._imagined[steps]), size - buffered - fill),
+            ]
+        )
+        states += BLUR * self._model.dynamics.draw_noise(len(states), rng)
+        return self._territory.confine(np.vstack([states, _fill(states, fill, rng)]))
+
+
+def stationary_support(
+    model: Model, plan: Plan | None, sample: Sample, size: int, rng: np.random.Generator
+) -> tuple[Paths, Array]:
+    """Paths from near the episodes' starts and from all over the buffer, and which of their aims to fit on."""
+    territory = worth_planning_for(sample)
+    count = size // STATES_PER_PATH
+    from_starts = min(int(MOST_FROM_STARTS * count), PATHS_PER_START * len(sample.starts))
+    origins = np.vstack([rng.choice(sample.starts, from_starts), territory.draw(count - from_starts, rng)])
+    paths = imagine(model, plan, territory.blur(origins, rng), PATH_STEPS, territory, ACTION_NOISE, rng)
+
+    # Early states are the more varied, and have the longer sums of costs after them.
+    survival = model.survival(np.vstack(paths.states)).reshape(PATH_STEPS, count)
+    alive = np.vstack([np.ones(count), survival[:-1]]).cumprod(axis=0)
+    odds = (alive * np.exp(-np.arange(PATH_STEPS) / TYPICAL_STEP)[:, None]).ravel() + 1e-9
+    return paths, rng.choice(len(odds), size, replace=False, p=odds / odds.sum())
+
+
+def _fill(states: Array, count: int, rng: np.random.Generator) -> Array:
+    """A Latin hypercube a little wider than the states. The minimiser would exploit any gap between them."""
+    ranks = rng.permuted(np.tile(np.linspace(-0.03, 1.03, count), (states.shape[1], 1)), axis=1)
+    return states.min(axis=0) + ranks.T * np.ptp(states, axis=0)
