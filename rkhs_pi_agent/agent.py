@@ -78,9 +78,7 @@ class RKHSPI:
         if env is None and hasattr(policy, "step"):
             policy, env = POLICY_NAMES[0], policy
         if policy not in POLICY_NAMES:
-            raise ValueError(
-                f"RKHSPI has no network, so policy can only be 'MlpPolicy', got {policy!r}: pass env="
-            )
+            raise ValueError(f"RKHSPI has no network, so policy can only be 'MlpPolicy', got {policy!r}: pass env=")
         chosen = Settings.from_keywords(settings)
         if env is not None:
             env = as_environment(env)
@@ -88,33 +86,23 @@ class RKHSPI:
         elif observation_space is not None and action_space is not None:
             spaces = Spaces.of(observation_space, action_space)
         else:
-            raise ValueError(
-                "RKHSPI needs an environment: pass env=, or both observation_space= and action_space="
-            )
+            raise ValueError("RKHSPI needs an environment: pass env=, or both observation_space= and action_space=")
         given = {"dt": dt, "horizon": horizon, "control_cost": control_cost, "time_index": time_index}
         declared = {} if env is None else declarations_of(env, spaces)
-        problem = Problem.declare(
-            spaces, **declared | {name: v for name, v in given.items() if v is not None}
-        )
+        problem = Problem.declare(spaces, **declared | {name: v for name, v in given.items() if v is not None})
         if chosen.estimator == "linear" and not (problem.horizon and problem.effort):
             raise ValueError(
                 "estimator='linear' needs a finite horizon and a quadratic control cost: "
                 "pass horizon, time_index and control_cost, or use the default estimator"
             )
         check_capacity(chosen.buffer_size, spaces.observation_size, spaces.action_size)
-        seed = (
-            int(np.random.default_rng().integers(2**32))
-            if seed is None
-            else whole_number("seed", seed, 0, 2**53)
-        )
+        seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0, 2**53)
         learner = Learner(
             problem, chosen, seed, Buffer(chosen.buffer_size), cost=None if cost is None else GivenCost(cost)
         )
         self._begin(learner, env, verbose, tensorboard_log)
 
-    def _begin(
-        self, learner: Learner, env: Any, verbose: int = 0, tensorboard_log: str | None = None
-    ) -> None:
+    def _begin(self, learner: Learner, env: Any, verbose: int = 0, tensorboard_log: str | None = None) -> None:
         self.verbose, self.tensorboard_log, self.num_timesteps = verbose, tensorboard_log, 0
         self.observation_space = learner.problem.spaces.observation_space()
         self.action_space = learner.problem.spaces.action.box()
@@ -143,9 +131,7 @@ class RKHSPI:
         """Take `total_timesteps` more steps, refitting on the way, then solve. The buffer is always kept."""
         steps = whole_number("total_timesteps", total_timesteps, 0, 10**12)
         if self.env is None:
-            raise ValueError(
-                "learn() needs an environment: pass env= to load(), call set_env(), or use observe()"
-            )
+            raise ValueError("learn() needs an environment: pass env= to load(), call set_env(), or use observe()")
         if self._learner.cost:
             self._learner.cost.check_present()
         if reset_num_timesteps:
@@ -322,9 +308,7 @@ class RKHSPI:
         """Write the policy, the buffer and the random state to one zip, atomically and without pickle."""
         self._catch_up()
         state = json.dumps(self._rng.bit_generator.state)
-        storage.save(
-            storage.Snapshot.of(self._learner, self.num_timesteps, state, self._current_normalization()), path
-        )
+        storage.save(storage.Snapshot.of(self._learner, self.num_timesteps, state, self._current_normalization()), path)
 
     @_Constructor
     def load(

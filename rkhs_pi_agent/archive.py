@@ -60,9 +60,7 @@ def read(file: IO[bytes]) -> tuple[Any, Array]:
         UnicodeError,
         json.JSONDecodeError,
     ) as error:
-        raise ValueError(
-            f"it is truncated, corrupted or not a zip ({error}); restore it from a copy"
-        ) from error
+        raise ValueError(f"it is truncated, corrupted or not a zip ({error}); restore it from a copy") from error
 
 
 def _check_members(archive: zipfile.ZipFile) -> None:
@@ -71,15 +69,11 @@ def _check_members(archive: zipfile.ZipFile) -> None:
         raise ValueError(f"it was not written by RKHSPI.save, but by {origin}; load it there")
     for member in archive.infolist():
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise ValueError(
-                "it is corrupted, or was re-zipped with an unusual method; use the original file"
-            )
+            raise ValueError("it is corrupted, or was re-zipped with an unusual method; use the original file")
         most = MOST_BYTES[member.filename]
         most = most if member.compress_type == zipfile.ZIP_STORED else min(most, MOST_INFLATED)
         if max(member.file_size, member.compress_size) > most:
-            raise ValueError(
-                f"its {member.filename} is over the limit of {most >> 20} MiB; use the original file"
-            )
+            raise ValueError(f"its {member.filename} is over the limit of {most >> 20} MiB; use the original file")
 
 
 def _content(manifest: Any) -> Any:
@@ -98,15 +92,11 @@ def _numbers(archive: zipfile.ZipFile) -> Array:
         try:
             np.lib.format.read_magic(member)
             shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        except (
-            Exception
-        ) as error:  # NumPy parses the header as a Python literal, and passes on what that raises
+        except Exception as error:  # NumPy parses the header as a Python literal, and passes on what that raises
             raise ValueError("its array header is corrupted; restore it from a copy") from error
         if dtype != np.dtype("<f8"):
             raise ValueError("it holds pickled or other data where floats belong; do not trust its source")
         size = archive.getinfo(NUMBERS).file_size - member.tell()
         if shape != (size / 8,):
-            raise ValueError(
-                f"its array header claims shape {shape} for {size:,} bytes; restore it from a copy"
-            )
+            raise ValueError(f"its array header claims shape {shape} for {size:,} bytes; restore it from a copy")
         return np.frombuffer(member.read(size), dtype)

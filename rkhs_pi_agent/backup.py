@@ -44,9 +44,7 @@ class Backup:
         values, ahead, behind = cost(self._probes, step).reshape(3, -1)
         if np.abs(ahead + behind - 2 * values).max() <= JUMP * np.ptp(values):
             return Arrival(values + self._ending_cost, np.zeros(()))
-        return Arrival(
-            self._ending_cost, tail_expectation(lambda states: cost(states, step), self.states, self._noise)
-        )
+        return Arrival(self._ending_cost, tail_expectation(lambda states: cost(states, step), self.states, self._noise))
 
     def expectation(self, arrival: Arrival, values: Array) -> CostToGo:
         """-λ E[log(Φ Ψ̄)] as a function of the mean next state, from the next step's -λ log Ψ̄."""

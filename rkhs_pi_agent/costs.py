@@ -56,9 +56,7 @@ class GivenCost:
 
     def __post_init__(self) -> None:
         if not callable(self.function):
-            raise TypeError(
-                f"cost must be a function, cost(states, step), got {type(self.function).__name__}"
-            )
+            raise TypeError(f"cost must be a function, cost(states, step), got {type(self.function).__name__}")
 
     def check_present(self) -> None:
         if self.function is missing_cost:
@@ -140,9 +138,7 @@ def _fit_running(
     sample: Sample, costs: Array, usual: Array, with_effort: bool, guess: Regression | None
 ) -> tuple[Regression, bool, Array]:
     """Fit the `usual` rows, with time as an input only if that halves the error; give every row's residual."""
-    states, controls = (
-        (sample.states, sample.actions) if with_effort else (sample.arrivals, sample.actions[:, :0])
-    )
+    states, controls = (sample.states, sample.actions) if with_effort else (sample.arrivals, sample.actions[:, :0])
 
     def attempt(timed: bool) -> tuple[Regression, bool, Array]:
         inputs = with_time(states, sample.steps) if timed else states

@@ -64,9 +64,7 @@ class Dynamics:
         return moves.coefficients[0] - moves.centre @ slopes, np.eye(size) + slopes[:size], slopes[size:].T
 
 
-def fit_dynamics(
-    states: Array, actions: Array, arrivals: Array, previous: Dynamics | None = None
-) -> Dynamics:
+def fit_dynamics(states: Array, actions: Array, arrivals: Array, previous: Dynamics | None = None) -> Dynamics:
     moves, spread = arrivals - states, standardisation(arrivals)[1]
     guess = previous.moves if previous else None
     for _ in range(2):
@@ -99,6 +97,4 @@ def _without_idle_drift(fitted: Regression, states: Array, actions: Array, moves
     terms = 1 + states.shape[1]
     idle = (without - with_drift) * len(moves) < chdtri(terms, 0.002) * with_drift
     plain = np.vstack([np.zeros((terms, len(idle))), gain])
-    return replace(
-        fitted, coefficients=np.where(idle, plain, fitted.coefficients), weights=fitted.weights * ~idle
-    )
+    return replace(fitted, coefficients=np.where(idle, plain, fitted.coefficients), weights=fitted.weights * ~idle)

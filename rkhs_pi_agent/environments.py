@@ -56,16 +56,12 @@ class SingleDriver:
         arrival = self._flatten(observation)
         self._current = None if terminated or truncated else arrival
         flags = np.array([[bool(terminated)], [bool(truncated)], [True]])
-        return Outcome(
-            arrival, np.array(reward, dtype=float).reshape(1), flags[0], flags[1], flags[2], [info]
-        )
+        return Outcome(arrival, np.array(reward, dtype=float).reshape(1), flags[0], flags[1], flags[2], [info])
 
     def _flatten(self, observation: Any) -> Array:
         rows = self._spaces.flatten(observation)[0]
         if len(rows) != 1:
-            raise ValueError(
-                "the environment returned a batch: make its observations match its observation_space"
-            )
+            raise ValueError("the environment returned a batch: make its observations match its observation_space")
         return rows
 
 
@@ -118,9 +114,7 @@ def as_environment(env: Any) -> Any:
     if isinstance(env, str):
         return make_environment(env)
     if not (isinstance(env, gym.Env | VectorEnv) or is_sb3(env)):
-        raise TypeError(
-            f"env must be a Gymnasium environment, a vector of them or an id, got {type(env).__name__}"
-        )
+        raise TypeError(f"env must be a Gymnasium environment, a vector of them or an id, got {type(env).__name__}")
     return env
 
 
@@ -154,9 +148,7 @@ def declarations_of(env: Any, spaces: Spaces) -> dict[str, Any]:
     """The environment's `control_problem`, less what a wrapper has made untrue."""
     declared = _attribute(env, "control_problem") or {}
     if not isinstance(declared, dict) or not declared.keys() <= set(DECLARABLE):
-        raise ValueError(
-            f"an environment's control_problem must be a dict with keys among {', '.join(DECLARABLE)}"
-        )
+        raise ValueError(f"an environment's control_problem must be a dict with keys among {', '.join(DECLARABLE)}")
     stale: set[str] = set()
     owners = [layer for layer in _layers(env) if "control_problem" in vars(layer) or layer.unwrapped is layer]
     for layer in _layers(env) if owners else ():

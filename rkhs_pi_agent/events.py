@@ -70,9 +70,7 @@ def fit_event(
 
     def smooth(base: Event | None) -> tuple[float, Event]:
         targets = costs - base(states, 0.0) if base else costs
-        fitted = regress(
-            states, states[:, :0], targets[:, None], degree=0, rank=RANK, previous=guess, needed_gain=0
-        )
+        fitted = regress(states, states[:, :0], targets[:, None], degree=0, rank=RANK, previous=guess, needed_gain=0)
         errors = _left_out_errors(fitted, states[few], targets[few])
         return float(np.median(np.abs(errors))), SmoothEvent(fitted, lowest, base)
 
@@ -82,9 +80,7 @@ def fit_event(
         gaps, neighbours = KDTree(points).query(points[few], k=[2])
         gap, jitter = float(np.median(gaps)), float(np.linalg.norm(noise / spread[:, None]))
         error = ABRUPT_HANDICAP * float(np.median(np.abs(costs[few] - costs[neighbours[:, 0]])))
-        return error, AbruptEvent(
-            spread, points, costs, max(0.3 * gap, 0.4 * jitter), max(3 * gap, 2 * jitter), lowest
-        )
+        return error, AbruptEvent(spread, points, costs, max(0.3 * gap, 0.4 * jitter), max(3 * gap, 2 * jitter), lowest)
 
     candidates = [abrupt()] if len(states) > 1 else []
     candidates += [smooth(None), smooth(inherited)] if inherited else [smooth(None)]

@@ -23,9 +23,7 @@ class Noise:
 
         A `std` of None asks it to wander.
         """
-        memory, std = (
-            (WANDER_MEMORY, WANDER_STD * np.sqrt(1 - WANDER_MEMORY**2)) if std is None else (0.0, std)
-        )
+        memory, std = (WANDER_MEMORY, WANDER_STD * np.sqrt(1 - WANDER_MEMORY**2)) if std is None else (0.0, std)
         shift = memory * self._carried
         self._carried = shift + std * self._rng.standard_normal(means.shape)
         return means + self._carried, means + shift, np.full(means.shape, std)

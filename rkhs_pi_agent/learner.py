@@ -94,9 +94,7 @@ class Learner:
             plan = self.fit.scout if self.fit else None
             if self.settings.estimator == "linear":
                 passive = self.problem.spaces.passive_action
-                solution = solve_linear(
-                    planner, cost, plan, self.settings, passive, observed=self.cost is None
-                )
+                solution = solve_linear(planner, cost, plan, self.settings, passive, observed=self.cost is None)
             else:
                 solution = planner.settle(cost, plan)
         self.answer = Answer(self.seen, clock, model, solution)
@@ -130,9 +128,7 @@ class Learner:
             return np.zeros(0)
         values = self._by_step(self.answer.solution.log_psi, observations, self.answer.clock)
         # The terminal cost is paid on arrival, so at the horizon nothing is left to pay.
-        return np.where(
-            self.problem.steps(observations, self.answer.clock) < (self.problem.horizon or 1), values, 0.0
-        )
+        return np.where(self.problem.steps(observations, self.answer.clock) < (self.problem.horizon or 1), values, 0.0)
 
     def sample(self) -> tuple[Clock, Sample]:
         transitions = self.buffer.transitions
@@ -146,9 +142,7 @@ class Learner:
             return function(states, min(max(int(steps[0]), 0), last))
         steps = steps.clip(0, last)
         order = np.argsort(steps, kind="stable")
-        cuts = np.union1d(
-            np.flatnonzero(np.diff(steps[order])) + 1, range(ROWS_AT_ONCE, len(steps), ROWS_AT_ONCE)
-        )
+        cuts = np.union1d(np.flatnonzero(np.diff(steps[order])) + 1, range(ROWS_AT_ONCE, len(steps), ROWS_AT_ONCE))
         results = [function(states[rows], int(steps[rows[0]])) for rows in np.split(order, cuts.astype(int))]
         return np.concatenate(results)[np.argsort(order)]
 

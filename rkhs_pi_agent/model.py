@@ -45,9 +45,7 @@ def fit_model(
     learn_cost: bool = True,
 ) -> Model:
     """`previous` shortens the search for kernels. `inherited` is the model of an earlier task."""
-    dynamics = fit_dynamics(
-        sample.states, sample.actions, sample.arrivals, previous.dynamics if previous else None
-    )
+    dynamics = fit_dynamics(sample.states, sample.actions, sample.arrivals, previous.dynamics if previous else None)
     priced = sample[np.isfinite(sample.costs)]
     if len(priced) and (learn_cost or not declared):
         ordinary = priced if priced.ended.all() else priced[~priced.ended]

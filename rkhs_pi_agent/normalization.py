@@ -31,7 +31,5 @@ def normalization_of(vec_normalize: Any, spaces: Spaces) -> Normalization | None
     for part in spaces.observation:
         moments = vec_normalize.obs_rms.get(part.keys[0]) if part.keys else vec_normalize.obs_rms
         means.append(moments.mean.ravel() if moments else np.zeros(part.low.size))
-        stds.append(
-            np.sqrt(moments.var.ravel() + vec_normalize.epsilon) if moments else np.ones(part.low.size)
-        )
+        stds.append(np.sqrt(moments.var.ravel() + vec_normalize.epsilon) if moments else np.ones(part.low.size))
     return Normalization(np.concatenate(means), np.concatenate(stds))

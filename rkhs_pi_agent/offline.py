@@ -39,9 +39,7 @@ def from_arrays(
         if shared and array.size in (1, width):
             array = np.broadcast_to(array.ravel(), (count, width))
         if array.size != count * width or (count > 1 and len(array) != count):
-            raise ValueError(
-                f"{name} has shape {array.shape}: give {width} for each of the {count} observations"
-            )
+            raise ValueError(f"{name} has shape {array.shape}: give {width} for each of the {count} observations")
         if not np.isfinite(array).all():
             raise ValueError(f"{name} holds NaN or infinity: drop those transitions")
         return array.reshape(count, width)
@@ -86,9 +84,7 @@ def from_dataset(spaces: Spaces, dataset: Any) -> list[Transitions]:
 def to_minari(spaces: Spaces, transitions: Transitions, dataset_id: str, **metadata: Any) -> Any:
     minari = require("minari", "offline")
     if np.isnan(transitions.costs).any():
-        raise ValueError(
-            "some transitions have no reward for this task: export from the agent that gathered them"
-        )
+        raise ValueError("some transitions have no reward for this task: export from the agent that gathered them")
     episodes = []
     for rows in _episodes(transitions):
         steps = transitions[rows]
@@ -148,9 +144,7 @@ def _from_replay_buffer(spaces: Spaces, buffer: Any) -> list[Transitions]:
         from_arrays(
             spaces,
             _select(buffer.observations, (rows, env)),
-            spaces.to_env(
-                buffer.actions[rows, env]
-            ),  # Stable-Baselines3 also stores actions scaled to [-1, 1]
+            spaces.to_env(buffer.actions[rows, env]),  # Stable-Baselines3 also stores actions scaled to [-1, 1]
             buffer.rewards[rows, env],
             _select(buffer.next_observations, (rows, env)),
             buffer.dones[rows, env] * (1 - buffer.timeouts[rows, env]),
@@ -161,6 +155,4 @@ def _from_replay_buffer(spaces: Spaces, buffer: Any) -> list[Transitions]:
 
 
 def _select(tree: Any, index: Any) -> Any:
-    return (
-        {key: _select(value, index) for key, value in tree.items()} if isinstance(tree, dict) else tree[index]
-    )
+    return {key: _select(value, index) for key, value in tree.items()} if isinstance(tree, dict) else tree[index]

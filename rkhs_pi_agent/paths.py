@@ -43,9 +43,7 @@ def imagine(
     return Paths(*map(np.array, (aims, pushes, states, actions)))
 
 
-def step_costs(
-    model: Model, cost: StateCost, discount: float, states: Array, actions: Array
-) -> tuple[Array, Array]:
+def step_costs(model: Model, cost: StateCost, discount: float, states: Array, actions: Array) -> tuple[Array, Array]:
     """What arriving at each state and then acting costs, and the factor on whatever follows."""
     onward = discount * model.survival(states)
     return cost(states, 0) + model.ending_cost(states) + onward * model.effort.at(states, 0)(actions), onward

@@ -52,9 +52,7 @@ class Planner:
             self.rng,
         )
 
-    def finite_pass(
-        self, cost: StateCost, last: Plan | None, known_values: KnownValues | None = None
-    ) -> Plan:
+    def finite_pass(self, cost: StateCost, last: Plan | None, known_values: KnownValues | None = None) -> Plan:
         horizon, rank = self.horizon or 1, self.rank or FINITE_RANK
         corridor = Corridor(self.model, last, self.sample, horizon, self.rng)
         size = FINITE_SUPPORT * max(rank, 2 * self._unknowns(0), FINITE_RANK)

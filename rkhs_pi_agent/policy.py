@@ -50,9 +50,7 @@ class LookAhead:
         rivals = np.vstack([0 * axes[0], axes, -axes])[:, None] + np.zeros_like(actions)
         trials = np.concatenate([actions[None], rivals])
         best = (cost(trials) + self.ahead(steering(trials))).argmin(axis=0)
-        return self.improve(
-            steering, cost, self.improve(steering, cost, trials[best, np.arange(len(best))])[0]
-        )
+        return self.improve(steering, cost, self.improve(steering, cost, trials[best, np.arange(len(best))])[0])
 
 
 @dataclass(frozen=True)
@@ -65,9 +63,7 @@ class Actor:
 
     def __call__(self, states: Array) -> Array:
         features = self.chart.features(states)
-        return _bounded(
-            self.affine[0] + features.points.T @ self.affine[1:] + features.kernel.T @ self.weights
-        )
+        return _bounded(self.affine[0] + features.points.T @ self.affine[1:] + features.kernel.T @ self.weights)
 
 
 def _bounded(actions: Array) -> Array:

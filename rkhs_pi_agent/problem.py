@@ -53,9 +53,7 @@ class Problem:
             if size == 1:
                 raise ValueError("the observation holds only the time: add the state to it")
         dt = number("dt", dt, 1e-12, 1e12)
-        return cls(
-            spaces, horizon, time_index, None if control_cost is None else _effort(spaces, control_cost, dt)
-        )
+        return cls(spaces, horizon, time_index, None if control_cost is None else _effort(spaces, control_cost, dt))
 
     def states(self, observations: Array) -> Array:
         return observations[:, self._state_entries]
@@ -63,26 +61,28 @@ class Problem:
     def steps(self, observations: Array, clock: Clock) -> Array:
         if self.time_index is None:
             return np.zeros(len(observations), dtype=int)
-        return np.rint(((observations[:, self.time_index] - clock.origin) / clock.tick).clip(-1, 1e9)).astype(
-            int
-        )
+        return np.rint(((observations[:, self.time_index] - clock.origin) / clock.tick).clip(-1, 1e9)).astype(int)
 
     def read_clock(self, transitions: Transitions) -> Clock:
         if self.time_index is None:
             return Clock(0.0, 1.0)
         times = transitions.observations[:, self.time_index]
         ticks = transitions.next_observations[:, self.time_index] - times
-        tick = float(ticks.mean())
-        if tick == 0 or np.abs(ticks - tick).max() > 0.25 * abs(tick):
+        tick = float(np.median(ticks))
+        even = np.abs(ticks - tick) < 0.25 * abs(tick)
+        if even.mean() < 0.95:
             raise ValueError(
                 f"observation entry {self.time_index} does not advance evenly, so it cannot be the time: "
                 "correct time_index, or remove the wrapper that rescales it"
             )
-        return Clock(float(times.min() if tick > 0 else times.max()), tick)
+        return Clock(float(times.min() if tick > 0 else times.max()), float(ticks[even].mean()))
 
     def sample(self, transitions: Transitions, clock: Clock) -> Sample:
         steps, ended = self.steps(transitions.observations, clock), transitions.terminated
         if self.horizon is not None:
+            # The clock jumps where someone else reset the environment between two calls of learn().
+            real = self.steps(transitions.next_observations, clock) == steps + 1
+            transitions, steps, ended = transitions[real], steps[real], ended[real]
             if steps.max() >= self.horizon:
                 raise ValueError(
                     f"an episode ran {steps.max() + 1} steps, past the horizon of {self.horizon}: "

@@ -55,15 +55,11 @@ class Regression:
         """The prior deviation that values at the landmarks leave unexplained, (n, outputs)."""
         points = (inputs - self.centre) / self.spread
         features = solve_triangular(self._factor, self.kernel(self.landmarks, points), lower=True)
-        return np.sqrt(
-            np.outer((self.kernel.diag(points) - (features**2).sum(axis=0)).clip(0), self.variances)
-        )
+        return np.sqrt(np.outer((self.kernel.diag(points) - (features**2).sum(axis=0)).clip(0), self.variances))
 
     @cached_property
     def _factor(self) -> Array:
-        return np.linalg.cholesky(
-            self.kernel(self.landmarks, self.landmarks) + 1e-10 * np.eye(len(self.landmarks))
-        )
+        return np.linalg.cholesky(self.kernel(self.landmarks, self.landmarks) + 1e-10 * np.eye(len(self.landmarks)))
 
     @cached_property
     def _affine_weights(self) -> Array:
@@ -152,8 +148,6 @@ def _ridge(features: Array, basis: Array, residuals: Array, needed_gain: float) 
     spectrum, vectors = spectrum[kept, None], vectors[:, kept]
     moments = vectors.T @ (features.T @ residuals)
     freedom = len(basis) - basis.shape[1]
-    ridges, variances, gains = best_ridges(
-        spectrum[:, 0], moments**2 / spectrum, (residuals**2).sum(axis=0), freedom
-    )
+    ridges, variances, gains = best_ridges(spectrum[:, 0], moments**2 / spectrum, (residuals**2).sum(axis=0), freedom)
     loadings = vectors @ (moments / (spectrum + ridges)) * (gains > needed_gain)
     return loadings, -overlap @ loadings, ridges, variances * (gains > needed_gain)

@@ -21,21 +21,15 @@ def forget_task(old: Learner, answer: Answer) -> Learner:
     return replace(old, buffer=buffer, cost=None, fit=fit, inherited=answer.model, task_began=old.seen)
 
 
-def add_skill(
-    cost: GivenCost, demonstrations: Sequence[Any], learner: Learner, answer: Answer
-) -> CostFunction:
+def add_skill(cost: GivenCost, demonstrations: Sequence[Any], learner: Learner, answer: Answer) -> CostFunction:
     """`cost` plus that of the skill which `demonstrations`, each a sequence of observations, share."""
     problem, model = learner.problem, answer.model
     flattened = [problem.spaces.flatten(path) for path in demonstrations]
     if not flattened or not all(batched and len(rows) > 1 for rows, batched in flattened):
         raise ValueError("demonstrations must be a list of paths, each a batch of two or more observations")
     if not model.temperature:
-        raise ValueError(
-            "a skill is inferred from how demonstrations resist noise, and this environment has none"
-        )
-    skill = learn_skill(
-        [problem.states(rows) for rows, _ in flattened], model.dynamics.noise, model.temperature
-    )
+        raise ValueError("a skill is inferred from how demonstrations resist noise, and this environment has none")
+    skill = learn_skill([problem.states(rows) for rows, _ in flattened], model.dynamics.noise, model.temperature)
 
     def total(states: Array, step: int) -> Array:
         return cost(states, step) + skill(states, step)

@@ -34,9 +34,7 @@ class VecEnvDriver:
         self._tap = None
         if self._normalizer:
             if self._normalizer.observation_space.shape != env.observation_space.shape:
-                raise ValueError(
-                    "a wrapper outside VecNormalize reshapes observations: put VecNormalize outermost"
-                )
+                raise ValueError("a wrapper outside VecNormalize reshapes observations: put VecNormalize outermost")
             self._tap = _Tap(self._normalizer.venv)
         env.seed(draw_seed(rng))
         self._current = spaces.flatten(self._original(env.reset))[0]
@@ -51,9 +49,7 @@ class VecEnvDriver:
         for row in np.flatnonzero(dones):
             arrivals[row] = self._spaces.flatten(infos[row]["terminal_observation"])[0]
         truncated = dones & np.array([info.get("TimeLimit.truncated", False) for info in infos])
-        return Outcome(
-            arrivals, rewards.astype(float), dones & ~truncated, truncated, np.ones_like(dones), infos
-        )
+        return Outcome(arrivals, rewards.astype(float), dones & ~truncated, truncated, np.ones_like(dones), infos)
 
     def _original(self, method: Any, *arguments: Any) -> Any:
         if self._normalizer is None or self._tap is None:

@@ -42,9 +42,7 @@ class Settings:
         for field in fields(self):
             value, choices = getattr(self, field.name), get_args(field.type)
             if get_origin(field.type) is Literal and value not in choices:
-                raise ValueError(
-                    f"{field.name} must be one of {', '.join(map(repr, choices))}, got {value!r}"
-                )
+                raise ValueError(f"{field.name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
             if field.type is bool and not isinstance(value, bool):
                 raise ValueError(f"{field.name} must be True or False, got {value!r}")
         checked: dict[str, Any] = {
@@ -57,9 +55,7 @@ class Settings:
         if self.rank is not None:
             checked["rank"] = whole_number("rank", self.rank, 1, MAX_RANK)
         if self.bandwidth not in ("held-out", "median"):
-            checked["bandwidth"] = number(
-                "bandwidth, unless 'held-out' or 'median',", self.bandwidth, 1e-12, 1e12
-            )
+            checked["bandwidth"] = number("bandwidth, unless 'held-out' or 'median',", self.bandwidth, 1e-12, 1e12)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

@@ -92,15 +92,11 @@ class Spaces:
             )
         blocks, layouts = zip(*(_rows(part, observation) for part in self.observation), strict=True)
         if len(set(layouts)) > 1:
-            raise ValueError(
-                "the observation's keys hold batches of different sizes: give each the same size"
-            )
+            raise ValueError("the observation's keys hold batches of different sizes: give each the same size")
         rows = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
         if not np.isfinite(rows).all():
             entry = np.argwhere(~np.isfinite(rows))[0, 1]
-            raise ValueError(
-                f"entry {entry} of an observation is NaN or infinite: make its source give finite values"
-            )
+            raise ValueError(f"entry {entry} of an observation is NaN or infinite: make its source give finite values")
         return rows, layouts[0] is not None
 
     def unflatten(self, rows: Array) -> Any:
@@ -157,18 +153,14 @@ def _parts(space: Space[Any], keys: tuple[str, ...]) -> tuple[Part, ...]:
             "wrap the environment in gymnasium.wrappers.FlattenObservation"
         )
     if space.dtype == np.uint8 and len(space.shape) >= 2 and space.low.size > MAX_OBSERVATION_SIZE:
-        raise ValueError(
-            f"the observation is an image, {space.shape}: give RKHSPI a state vector, or use SAC"
-        )
+        raise ValueError(f"the observation is an image, {space.shape}: give RKHSPI a state vector, or use SAC")
     return (Part.of(space, keys),)
 
 
 def _rows(part: Part, observation: Any) -> tuple[Array, int | None]:
     for key in part.keys:
         if not isinstance(observation, Mapping) or key not in observation:
-            raise ValueError(
-                f"the observation has no key {key!r}: pass a dict like those the environment returns"
-            )
+            raise ValueError(f"the observation has no key {key!r}: pass a dict like those the environment returns")
         observation = observation[key]
     shape = part.low.shape
     try:

@@ -22,9 +22,7 @@ MOST_FROM_STARTS, PATHS_PER_START = 0.85, 4
 class Corridor:
     """Support for a finite horizon, drawn for a few neighbouring steps at a time."""
 
-    def __init__(
-        self, model: Model, plan: Plan | None, sample: Sample, horizon: int, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, model: Model, plan: Plan | None, sample: Sample, horizon: int, rng: np.random.Generator) -> None:
         self._model, self._sample, self._rng = model, sample, rng
         self._territory = Territory(np.vstack([sample.states, sample.arrivals]), margin=2.0)
         starts = rng.choice(sample.starts, CORRIDOR_PATHS)

@@ -34,9 +34,7 @@ class Territory:
             jacobians = self._slopes + np.tensordot(points, self._curvatures, axes=(1, 1))
             errors = (monomials(points, 2) @ self._invariants)[..., None]
             normal = jacobians.mT @ jacobians + 1e-3 * np.eye(points.shape[1])
-            points = (points - np.linalg.solve(normal, jacobians.mT @ errors)[..., 0]).clip(
-                self._low, self._high
-            )
+            points = (points - np.linalg.solve(normal, jacobians.mT @ errors)[..., 0]).clip(self._low, self._high)
         return self._centre + self._spread * points
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:

@@ -38,10 +38,7 @@ class ArmReachGoal(ArmReach):
     def compute_reward(self, achieved_goal: Any, desired_goal: Any, info: Any) -> Any:
         """The reward had the target been `desired_goal`, for one step or a batch."""
         try:
-            rows = [
-                (row["goal_free_cost"], row["last"])
-                for row in ([info] if isinstance(info, Mapping) else info)
-            ]
+            rows = [(row["goal_free_cost"], row["last"]) for row in ([info] if isinstance(info, Mapping) else info)]
         except (KeyError, TypeError) as error:
             raise ValueError(
                 "compute_reward needs each step's info: give HER replay_buffer_kwargs={'copy_info_dict': True}"
@@ -50,9 +47,7 @@ class ArmReachGoal(ArmReach):
         goal_free_cost, last = np.reshape(np.transpose(rows), (2, *misses.shape))
         return -(goal_free_cost + last * TARGET_WEIGHT * misses)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         gym.Env.reset(self, seed=seed)
         radius, angle = self.reach * np.sqrt(self.np_random.random()), self.np_random.uniform(0, 2 * np.pi)
         drawn = self._centre + radius * np.array([0, np.cos(angle), np.sin(angle)])

@@ -25,9 +25,7 @@ class Robot:
     movable joints. The others are held at zero, or at the limit nearest to it.
     """
 
-    def __init__(
-        self, urdf: str | Path, joints: Sequence[int | str], tip_link: int | str | None, dt: float
-    ) -> None:
+    def __init__(self, urdf: str | Path, joints: Sequence[int | str], tip_link: int | str | None, dt: float) -> None:
         self._arguments = (urdf, joints, tip_link, dt)
         self.dt = dt
         path = _find_urdf(urdf)
@@ -80,20 +78,14 @@ class Robot:
 
     def mass_matrix(self, positions: Array) -> Array:
         """That of the driven joints, with the others held."""
-        matrix = self.call(
-            pybullet.calculateMassMatrix, self.body, self._whole(positions, self._rest).tolist()
-        )
+        matrix = self.call(pybullet.calculateMassMatrix, self.body, self._whole(positions, self._rest).tolist())
         return np.array(matrix)[self.driven][:, self.driven]
 
     def accelerations(self, positions: Array, velocities: Array, torques: Array) -> Array:
         """What `torques` on top of gravity compensation do to the driven joints, with the others held."""
         pose, still = self._whole(positions, self._rest), 0 * self._rest
-        moving, resting = (
-            self._torques(pose, speeds, still) for speeds in (self._whole(velocities, still), still)
-        )
-        return np.linalg.solve(
-            self.mass_matrix(positions), torques - np.subtract(moving, resting)[self.driven]
-        )
+        moving, resting = (self._torques(pose, speeds, still) for speeds in (self._whole(velocities, still), still))
+        return np.linalg.solve(self.mass_matrix(positions), torques - np.subtract(moving, resting)[self.driven])
 
     def track(self, velocities: Array) -> None:
         """Step with the torques that give the driven joints `velocities`, by inverse dynamics."""
@@ -162,9 +154,7 @@ class Robot:
             forces=[0.0] * len(self._movable),
         )
         for link in range(-1, len(self._links)):
-            self.call(
-                pybullet.changeDynamics, self.body, link, linearDamping=0, angularDamping=0, jointDamping=0
-            )
+            self.call(pybullet.changeDynamics, self.body, link, linearDamping=0, angularDamping=0, jointDamping=0)
 
 
 def _find_urdf(urdf: str | Path) -> Path:

@@ -41,9 +41,7 @@ class Task(gym.Env[Any, Any], ABC):
         self.action_size = action_size
         self.action_space = gym.spaces.Box(-1.0, 1.0, (action_size,), np.float32)
         largest = np.full(state_size, np.finfo(np.float32).max)
-        self.observation_space = gym.spaces.Box(
-            np.append(-largest, np.float32(0)), np.append(largest, np.float32(1))
-        )
+        self.observation_space = gym.spaces.Box(np.append(-largest, np.float32(0)), np.append(largest, np.float32(1)))
         self.control_problem = {
             "dt": DT,
             "horizon": HORIZON,
@@ -69,9 +67,7 @@ class Task(gym.Env[Any, Any], ABC):
     @abstractmethod
     def _draw(self) -> Frame: ...
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         self.state = self._begin((options or {}).get("start"))
         self.steps_taken = 0

@@ -31,17 +31,13 @@ def create(algorithm: str, env: gym.Env[Any, Any], seed: int, settings: dict[str
     if algorithm == AGENT:
         return RKHSPI(env=env, seed=seed, **settings)
     if algorithm != "ppo" and not isinstance(env.action_space, gym.spaces.Box):
-        raise ValueError(
-            f"{algorithm} needs continuous actions, not the discrete {env.action_space}: use --algo ppo"
-        )
+        raise ValueError(f"{algorithm} needs continuous actions, not the discrete {env.action_space}: use --algo ppo")
     cls = _rival(algorithm)
     defaults: dict[str, Any] = PPO_SETTINGS if algorithm == "ppo" else {}
     if algorithm == "td3":
         zeros = 0.0 * env.action_space.sample()
         defaults = {
-            "action_noise": require("stable_baselines3.common.noise", "sb3").NormalActionNoise(
-                zeros, zeros + TD3_NOISE
-            )
+            "action_noise": require("stable_baselines3.common.noise", "sb3").NormalActionNoise(zeros, zeros + TD3_NOISE)
         }
     policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
     return cls(policy, env, seed=seed, device="cpu", **defaults | settings)
@@ -64,9 +60,7 @@ def load(algorithm: str, path: Path, env: gym.Env[Any, Any], settings: dict[str,
         with np.load(path, allow_pickle=False) as weights:
             model.policy.load_state_dict({name: torch.from_numpy(weights[name]) for name in weights})
     except Exception as error:
-        raise ValueError(
-            f"cannot load {str(path)!r} ({type(error).__name__}): restore it, or train again"
-        ) from error
+        raise ValueError(f"cannot load {str(path)!r} ({type(error).__name__}): restore it, or train again") from error
     return model
 
 

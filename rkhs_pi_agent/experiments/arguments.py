@@ -21,9 +21,7 @@ def whole(least: int) -> Callable[[str], int]:
         except ValueError:
             value = float("nan")
         if not (least <= value < 2**53 and value.is_integer()) or text.endswith(".000"):
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a whole number of {least} or more, like 10000 or 1e4"
-            )
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more, like 10000 or 1e4")
         return int(value)
 
     return read
@@ -36,9 +34,7 @@ def keywords(words: list[str] | None) -> dict[str, Any]:
         name, separator, value = word.partition("=")
         parsed = {name.strip(): _value(value)} if separator and name.strip().isidentifier() else _value(word)
         if not isinstance(parsed, dict) or not all(isinstance(key, str) for key in parsed):
-            raise ValueError(
-                f"""cannot read {word!r}: write name=value, or a JSON object such as '{{"target": 1}}'"""
-            )
+            raise ValueError(f"""cannot read {word!r}: write name=value, or a JSON object such as '{{"target": 1}}'""")
         merged |= parsed
     return merged
 

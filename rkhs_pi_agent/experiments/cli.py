@@ -15,6 +15,7 @@ from rkhs_pi_agent.experiments.runs import RUN_FILES, Run, holds_run, write_text
 from rkhs_pi_agent.experiments.tables import printable
 
 DEFAULT_STEPS = 10_000
+SCORES = "runs/scores"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,9 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> Parser:
-    parser = Parser(
-        prog="rkhs-pi", description="Path integral control by kernel embedding, beside SAC, TD3 and PPO."
-    )
+    parser = Parser(prog="rkhs-pi", description="Path integral control by kernel embedding, beside SAC, TD3 and PPO.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary, declare, command in (
         ("train", "Train one algorithm on one environment, into a run directory.", _train_options, _train),
@@ -55,9 +54,7 @@ def _parser() -> Parser:
 
 
 def _train_options(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "example: rkhs-pi train --env DoubleSlit-v0 --steps 1e4 --env-kwargs target=1 --out runs/slit"
-    )
+    parser.epilog = "example: rkhs-pi train --env DoubleSlit-v0 --steps 1e4 --env-kwargs target=1 --out runs/slit"
     add = parser.add_argument
     add("--env", help="a Gymnasium id, such as DoubleSlit-v0, ArmReach-v0, Pendulum-v1 or my_module:MyEnv-v0")
     add("--algo", help=f"one of {', '.join(algorithms.ALGORITHMS)} (default: {algorithms.AGENT})")
@@ -111,9 +108,7 @@ def _train(options: argparse.Namespace) -> None:
     if resume:
         run = Run.read(options.out)
         for name in (name for name, value in given.items() if value != getattr(run, name)):
-            raise ValueError(
-                f"the run to resume has {name} {getattr(run, name)!r}: keep it, or choose another --out"
-            )
+            raise ValueError(f"the run to resume has {name} {getattr(run, name)!r}: keep it, or choose another --out")
     elif options.env:
         run = Run(**{"algo": algorithms.AGENT, "seed": 0, "steps": DEFAULT_STEPS} | given)
     else:
@@ -121,14 +116,10 @@ def _train(options: argparse.Namespace) -> None:
     if options.estimator and run.algo != algorithms.AGENT:
         raise ValueError(f"--estimator is a setting of {algorithms.AGENT}, not of {run.algo}: leave it out")
     run.steps = options.steps or run.steps
-    model = train(
-        run, options.out, checkpoints=options.checkpoints, resume=resume, progress_bar=not options.quiet
-    )
+    model = train(run, options.out, checkpoints=options.checkpoints, resume=resume, progress_bar=not options.quiet)
     if run.algo == algorithms.AGENT and run.steps_done >= 100:
         print(model.diagnose())
-    print(
-        f"Saved {printable(str(options.out))}: return {run.curve[-1]['mean_return']:,.2f} after {run.steps_done:,} steps."
-    )
+    print(f"Saved {printable(str(options.out))}: return {run.curve[-1]['mean_return']:,.2f}.")
 
 
 def _evaluate_options(parser: argparse.ArgumentParser) -> None:
@@ -136,9 +127,7 @@ def _evaluate_options(parser: argparse.ArgumentParser) -> None:
     add("runs", nargs="+", type=Path, metavar="DIR", help="run directories")
     add("--episodes", type=whole(1), default=100, metavar="N", help="(default: 100)")
     add("--json", type=Path, metavar="FILE", help="also write the figures there")
-    add(
-        "--plots", type=Path, metavar="DIR", help="where the pictures go (default: the first run's directory)"
-    )
+    add("--plots", type=Path, metavar="DIR", help="where the pictures go (default: the first run's directory)")
     add("--video", action="store_true", help="film each run's first episode, into its directory")
 
 
@@ -153,16 +142,14 @@ def _evaluate(options: argparse.Namespace) -> None:
     evaluations = [evaluate(directory, options.episodes) for directory in options.runs]
     print(comparison_table(evaluations))
     if options.json:
-        write_text(
-            options.json, json.dumps([evaluation.summary() for evaluation in evaluations], indent=2) + "\n"
-        )
+        write_text(options.json, json.dumps([evaluation.summary() for evaluation in evaluations], indent=2) + "\n")
     for path in draw_evaluations(evaluations, options.plots or options.runs[0]):
         print(f"Wrote {printable(str(path))}")
     for evaluation in evaluations if options.video else ():
         print(f"Wrote {printable(str(record_video(evaluation)))}")
 
 
-def _seed_options(parser: argparse.ArgumentParser, out: str) -> None:
+def _seed_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--seeds", type=whole(1), default=10, metavar="N", help="use seeds 0 to N - 1 (default: 10)")
     add(
@@ -175,17 +162,15 @@ def _seed_options(parser: argparse.ArgumentParser, out: str) -> None:
     add(
         "--out",
         type=Path,
-        default=Path(out),
+        default=Path(SCORES),
         metavar="DIR",
-        help=f"results already there are kept (default: {out})",
+        help=f"results already there are kept (default: {SCORES})",
     )
 
 
 def _score_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help="suites or single measurements; none lists them"
-    )
-    _seed_options(parser, "runs/scores")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="suites or single measurements; none lists them")
+    _seed_options(parser)
 
 
 def _score(options: argparse.Namespace) -> None:
@@ -195,10 +180,8 @@ def _score(options: argparse.Namespace) -> None:
 
 
 def _figures_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--quick", action="store_true", help="two seeds and few samples: only to check that it runs"
-    )
-    _seed_options(parser, "runs/figures")
+    parser.add_argument("--quick", action="store_true", help="one seed and few samples: only to check that it runs")
+    _seed_options(parser)
 
 
 def _figures(options: argparse.Namespace) -> None:

@@ -46,9 +46,7 @@ def cpu_against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
 
     with _make(env_id) as env:
         own = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            2**20 if sys.platform == "darwin" else 2**10
-        )
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         sac = algorithms.create("sac", env, seed, {})
         rival = timed(lambda: sac.learn(steps))[1]
     result = {"CPU s": own, "SAC CPU s": rival, "SAC CPU / own": rival / own, "peak MiB": peak}

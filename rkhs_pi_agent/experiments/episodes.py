@@ -40,9 +40,7 @@ def mean_return(policy: Any, make_env: Callable[[], gym.Env[Any, Any]], count: i
     return float(np.mean([episode.total_reward for episode in run_episodes(policy, make_env, count)]))
 
 
-def _run_batch(
-    policy: Any, envs: list[Any], seeds: range, options: dict[str, Any] | None
-) -> Iterator[Episode]:
+def _run_batch(policy: Any, envs: list[Any], seeds: range, options: dict[str, Any] | None) -> Iterator[Episode]:
     resets = [env.reset(seed=seed, options=options) for env, seed in zip(envs, seeds, strict=False)]
     episodes = [Episode([observation], infos=[info]) for observation, info in resets]
     space, live = envs[0].observation_space, list(range(len(episodes)))

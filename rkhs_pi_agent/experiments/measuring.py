@@ -22,9 +22,7 @@ def measure(
     """Each measurement's results, one for each seed. Those already in `directory` are not run again."""
     paths = {(name, seed): directory / name / f"{seed}.json" for seed in seeds for name in measurements}
     missing = [
-        delayed(_save)(measurements[name], seed, path)
-        for (name, seed), path in paths.items()
-        if not path.exists()
+        delayed(_save)(measurements[name], seed, path) for (name, seed), path in paths.items() if not path.exists()
     ]
     for _ in tqdm(
         Parallel(jobs, return_as="generator_unordered", batch_size=1)(missing),

@@ -54,9 +54,7 @@ def shade_log_psi(axes: Any, log_psi: Any, reach: float) -> Any:
 
 def on_slit(agent: RKHSPI) -> Any:
     """The agent's log Ψ̄ as a function of positions and a step."""
-    return lambda positions, step: agent.log_psi(
-        np.column_stack([positions, np.full(len(positions), step / HORIZON)])
-    )
+    return lambda positions, step: agent.log_psi(np.column_stack([positions, np.full(len(positions), step / HORIZON)]))
 
 
 def draw_wall(axes: Any, task: DoubleSlit, reach: float) -> None:
@@ -118,9 +116,7 @@ def _slit_panel(axes: Any, evaluation: Evaluation, task: DoubleSlit) -> None:
 
 
 def _arm_panel(axes: Any, evaluation: Evaluation, task: Any) -> None:
-    tips: Array = np.array(
-        [[info["tip"] for info in episode.infos] for episode in evaluation.episodes[:MOST_PATHS]]
-    )
+    tips: Array = np.array([[info["tip"] for info in episode.infos] for episode in evaluation.episodes[:MOST_PATHS]])
     axes.plot(tips[..., 1].T, tips[..., 2].T, color="lightgrey", linewidth=0.6, zorder=0)
     off_board = 100 * np.abs(tips[..., 0] - task.plane)
     dots = axes.scatter(tips[..., 1], tips[..., 2], c=off_board, s=3, vmin=0, vmax=10)

@@ -26,9 +26,7 @@ UNTUNED = ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5"
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
     "layouts": {f"layout-{n}": partial(SLIT, control.random_layout(n)) for n in range(5)},
-    "targets": {
-        f"target-{n}": partial(ARM, {"target": control.random_target(n, 0.15, 0.4)}) for n in range(5)
-    },
+    "targets": {f"target-{n}": partial(ARM, {"target": control.random_target(n, 0.15, 0.4)}) for n in range(5)},
     "cpu": {
         "cpu-slit": partial(control.cpu_against_sac, "DoubleSlit-v0", 10_000),
         "cpu-arm": partial(control.cpu_against_sac, "ArmReach-v0", 6_000),
@@ -45,17 +43,14 @@ SUITES: dict[str, dict[str, Measurement]] = {
     },
     "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
     "cpu-others": {
-        f"cpu-{env_id}": partial(control.cpu_against_sac, env_id, steps)
-        for env_id, steps in GYMNASIUM_STEPS.items()
+        f"cpu-{env_id}": partial(control.cpu_against_sac, env_id, steps) for env_id, steps in GYMNASIUM_STEPS.items()
     },
     "untuned": {env_id: partial(control.return_on, env_id, 20_000) for env_id in UNTUNED},
 }
 
 
 def listing() -> str:
-    return format_table(
-        ["suite", "measurements"], [[suite, " ".join(members)] for suite, members in SUITES.items()]
-    )
+    return format_table(["suite", "measurements"], [[suite, " ".join(members)] for suite, members in SUITES.items()])
 
 
 def score(names: list[str], seeds: int, jobs: int, directory: Path) -> str:

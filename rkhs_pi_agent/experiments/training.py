@@ -27,13 +27,9 @@ class _Finite(gym.Wrapper[Any, Any, Any, Any]):
         observation, reward, *_ = outcome = self.env.step(action)
         flat = np.asarray(gym.spaces.flatten(self.observation_space, observation))
         if flat.size != gym.spaces.flatdim(self.observation_space):
-            raise ValueError(
-                "the environment returned an observation of the wrong shape: make it match its space"
-            )
+            raise ValueError("the environment returned an observation of the wrong shape: make it match its space")
         if not (np.isfinite(flat).all() and np.isfinite(float(reward))):
-            raise ValueError(
-                "the environment returned a NaN or infinite observation or reward: make them finite"
-            )
+            raise ValueError("the environment returned a NaN or infinite observation or reward: make them finite")
         return outcome
 
 
@@ -72,16 +68,12 @@ class _Progress:
         self._since = time.process_time()
 
 
-def train(
-    run: Run, directory: Path, *, checkpoints: int, resume: bool = False, progress_bar: bool = True
-) -> Any:
+def train(run: Run, directory: Path, *, checkpoints: int, resume: bool = False, progress_bar: bool = True) -> Any:
     """Train until `run.steps`, and return the model. Whatever stops it, what it has gathered is saved."""
     if holds_run(directory) and not resume:
         raise ValueError(f"{str(directory)!r} already holds a run: choose another --out, or add --resume")
     if resume and run.algo != algorithms.AGENT:
-        raise ValueError(
-            f"only {algorithms.AGENT} can resume, as a rival's buffer is not saved: choose another --out"
-        )
+        raise ValueError(f"only {algorithms.AGENT} can resume, as a rival's buffer is not saved: choose another --out")
     with run.make_env() as env:
         if resume and (directory / MODEL).exists():
             model = RKHSPI.load(directory / MODEL, env)
@@ -93,9 +85,7 @@ def train(
         directory.mkdir(parents=True, exist_ok=True)
         run.versions, run.steps_done = installed_versions(), model.num_timesteps
         run.curve = [point for point in run.curve if point["steps"] < run.steps]
-        with tqdm(
-            desc=run.algo, total=run.steps, initial=run.steps_done, unit="step", disable=not progress_bar
-        ) as bar:
+        with tqdm(desc=run.algo, total=run.steps, initial=run.steps_done, unit="step", disable=not progress_bar) as bar:
             progress = _Progress(run, directory, model, checkpoints, bar)
             try:
                 with _patient_interrupt(progress):

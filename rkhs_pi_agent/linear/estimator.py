@@ -53,9 +53,7 @@ def solve_linear(
     """`observed` says that the cost comes from the buffer's rewards, not from a user's function."""
     model, sample, horizon = planner.model, planner.sample, planner.horizon or 1
     if model.ending:
-        raise ValueError(
-            "estimator='linear' needs episodes that all reach the horizon: use the default estimator"
-        )
+        raise ValueError("estimator='linear' needs episodes that all reach the horizon: use the default estimator")
     transitions = _mirrored(model, sample) if settings.mirror and settings.operator == "low-rank" else sample
     log_weights = passive_log_weights(model.dynamics, transitions, passive)
     if log_weights is None or model.temperature <= 0:
@@ -80,9 +78,7 @@ def solve_linear(
     solution = LinearSolution(psis, model.temperature, model.dynamics, model.effort, None)
     if settings.act_by == "gradient":
         return solution
-    plan = planner.finite_pass(
-        cost, scout, lambda states, step: -model.temperature * solution.log_psi(states, step)
-    )
+    plan = planner.finite_pass(cost, scout, lambda states, step: -model.temperature * solution.log_psi(states, step))
     return replace(solution, plan=plan)
 
 
@@ -119,23 +115,17 @@ def _kernel(settings: Settings, sample: Sample, weights: Array, log_phi: LogPhi,
     if bandwidth == "median":
         bandwidth = median_bandwidth(sample.states)
     elif bandwidth == "held-out":
-        bandwidth = held_out_bandwidth(
-            sample.states, sample.arrivals, weights, log_phi, horizon, settings.rank or RANK
-        )
+        bandwidth = held_out_bandwidth(sample.states, sample.arrivals, weights, log_phi, horizon, settings.rank or RANK)
     return Gaussian(np.full(sample.states.shape[1], bandwidth, dtype=float))
 
 
-def _operators(
-    settings: Settings, kernel: Gaussian, sample: Sample, weights: Array, horizon: int
-) -> list[Operator]:
+def _operators(settings: Settings, kernel: Gaussian, sample: Sample, weights: Array, horizon: int) -> list[Operator]:
     rank = settings.rank or RANK
     kinds: dict[str, Callable[..., Operator]] = {
         "low-rank": partial(LowRankOperator, rank=rank),
         "two-sided": partial(TwoSidedOperator, rank=rank),
     }
-    build = partial(
-        kinds.get(settings.operator, ExactOperator), kernel, printed=settings.weights == "printed"
-    )
+    build = partial(kinds.get(settings.operator, ExactOperator), kernel, printed=settings.weights == "printed")
     if settings.operator != "basic":
         return [build(sample.states, sample.arrivals, weights)] * horizon
     if len(np.unique(sample.steps)) < horizon:

@@ -24,9 +24,7 @@ def backward(operators: Sequence[Operator], log_phi: LogPhi) -> list[Expansion]:
     return psis[::-1]
 
 
-def integrand(
-    operator: Operator, log_phi: LogPhi, step: int, following: Expansion | None
-) -> tuple[Array, float]:
+def integrand(operator: Operator, log_phi: LogPhi, step: int, following: Expansion | None) -> tuple[Array, float]:
     """Φ Ψ̄ at the operator's transitions, scaled to a largest size of one, and the log of that scale."""
     logs = log_phi(operator.states, operator.arrivals, step)
     values, log_scale = np.exp(logs - logs.max()), float(logs.max())
@@ -38,9 +36,7 @@ def integrand(
     return values / largest, log_scale + np.log(largest)
 
 
-def evaluate_at(
-    points: Array, operator: Operator, log_phi: LogPhi, step: int, following: Expansion | None
-) -> Array:
+def evaluate_at(points: Array, operator: Operator, log_phi: LogPhi, step: int, following: Expansion | None) -> Array:
     """The appendix's alternative embedding: Ψ at `points`, with Φ's first argument held at each point.
 
     It needs a solve for each point, and equals the main embedding if Φ ignores its first argument.
@@ -52,9 +48,7 @@ def evaluate_at(
     return (rows * alphas).sum(axis=1)
 
 
-def learn_phi(
-    kernel: Gaussian, arrivals: Array, log_phis: Array, steps: Array, ridge: float = 1e-3
-) -> LogPhi:
+def learn_phi(kernel: Gaussian, arrivals: Array, log_phis: Array, steps: Array, ridge: float = 1e-3) -> LogPhi:
     """Φ regressed from a separate set D′, step by step, for use at the transitions of any operator.
 
     The regression is about the mean, so that a step with no cost has Φ = 1 away from its samples too.

@@ -34,9 +34,7 @@ def retargeting(seed: int, steps: int = 6_000, targets: int = 10) -> dict[str, A
 
     far = _far_task(seed)
     teachers = [_far_task(50 + n) for n in range(DEMONSTRATIONS if targets > 1 else 2)]
-    shown = [
-        teacher.simulate(teacher, 1, seed=1_000 * seed + n + 1)[0][0] for n, teacher in enumerate(teachers)
-    ]
+    shown = [teacher.simulate(teacher, 1, seed=1_000 * seed + n + 1)[0][0] for n, teacher in enumerate(teachers)]
     taught, untaught = agent.retarget(far.task_cost, demonstrations=shown), agent.retarget(far.task_cost)
     return {
         "cost ratio, median target": np.median(ratios),
@@ -63,9 +61,7 @@ def skill_sampling(seed: int, trajectories: int = 100, targets: int = 3) -> dict
         result[f"{name} samples"] = _tips(
             home, agent._learner.buffer.transitions.observations.reshape(-1, HORIZON, 6)[-10:]
         )
-        result[f"{name} reaches"] = [
-            _tips(home, home.simulate(other, 20)[0]).mean(axis=0) for other in solved
-        ]
+        result[f"{name} reaches"] = [_tips(home, home.simulate(other, 20)[0]).mean(axis=0) for other in solved]
     curve = _error_curve(agents["skill"], tasks[0], seed, trajectories / 100)
     return result | {"L1 error at 100 trajectories": curve[1 + TRAJECTORY_COUNTS.index(100)], "curve": curve}
 
@@ -89,9 +85,7 @@ def _error_curve(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) 
 
     The first point is the skill's Ψ̄ alone. The trajectories follow the arm's equation of motion, not pybullet.
     """
-    observations, actions, rewards = _skill_trajectories(
-        skilled, new, int(share * REFERENCE_TRAJECTORIES), seed
-    )
+    observations, actions, rewards = _skill_trajectories(skilled, new, int(share * REFERENCE_TRAJECTORIES), seed)
     starts = observations[:200, 0]
 
     def psi(count: int) -> Array:
@@ -109,9 +103,7 @@ def _error_curve(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) 
     return [l1_error(estimate, truth) for estimate in estimates]
 
 
-def _skill_trajectories(
-    skilled: RKHSPI, new: "ArmReference", count: int, seed: int
-) -> tuple[Array, Array, Array]:
+def _skill_trajectories(skilled: RKHSPI, new: "ArmReference", count: int, seed: int) -> tuple[Array, Array, Array]:
     rng, taken = np.random.default_rng(seed), []
 
     class Exploring:

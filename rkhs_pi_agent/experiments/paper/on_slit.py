@@ -37,16 +37,16 @@ RL_VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def optimal_control(seed: int, samples: int = SAMPLES) -> dict[str, Any]:
+def optimal_control(seed: int, samples: int = SAMPLES, variants: bool = True) -> dict[str, Any]:
     """The OC setting: single transitions from uniform starts, with the cost function given."""
     data = _single_transitions(seed, samples)
     cost = reference().env.state_cost
     agent = _fitted(data, seed, cost=cost)
     result = _scores(agent) | {"psi": _psi_over_time(agent), "curve": _error_curve(data, seed, cost=cost)}
-    return result | _variants(OC_VARIANTS, data, seed, cost=cost)
+    return result | _variants(OC_VARIANTS if variants else {}, data, seed, cost=cost)
 
 
-def reinforcement_learning(seed: int, samples: int = SAMPLES) -> dict[str, Any]:
+def reinforcement_learning(seed: int, samples: int = SAMPLES, variants: bool = True) -> dict[str, Any]:
     """The RL setting: trajectories, with costs seen only along them. Also the Monte Carlo baseline."""
     agent = RKHSPI(env=_slit(), seed=seed, estimator="linear").learn(samples)
     passive = RKHSPI(env=_slit(), seed=seed, estimator="linear", exploration="passive").learn(samples)
@@ -55,7 +55,7 @@ def reinforcement_learning(seed: int, samples: int = SAMPLES) -> dict[str, Any]:
     basic = _error_curve(data, seed, operator="basic")
     return {
         **_scores(agent),
-        **_variants(RL_VARIANTS, data, seed),
+        **_variants(RL_VARIANTS if variants else {}, data, seed),
         **_scores(passive, "passive exploration: "),
         **_cost_ratios(baseline, "Monte Carlo: "),
         "basic: L1 error": basic[-1],
@@ -75,15 +75,10 @@ def low_rank(seed: int, samples: int = SAMPLES) -> dict[str, float]:
 
     def first_psi(kind: Any, **keywords: Any) -> Array:
         operators = [kind(kernel, states, arrivals, **keywords)] * HORIZON
-        return backward(operators, lambda _, x, step: -task.state_cost(x, step) / temperature)[0](
-            POSITIONS[:, None]
-        )
+        return backward(operators, lambda _, x, step: -task.state_cost(x, step) / temperature)[0](POSITIONS[:, None])
 
     exact, exact_seconds = timed(lambda: first_psi(ExactOperator))
-    result = {
-        f"rank {rank}: L1 from exact": l1_error(first_psi(LowRankOperator, rank=rank), exact)
-        for rank in RANKS
-    }
+    result = {f"rank {rank}: L1 from exact": l1_error(first_psi(LowRankOperator, rank=rank), exact) for rank in RANKS}
     default, seconds = timed(lambda: first_psi(LowRankOperator))
     return result | {
         "default rank: L1 from exact": l1_error(default, exact),
@@ -115,9 +110,7 @@ def _single_transitions(seed: int, count: int) -> Transitions:
     env, rng = _slit(), np.random.default_rng(seed)
     env.reset(seed=seed)
     actions = (OC_ACTION_STD * rng.standard_normal((count, 1))).clip(-1, 1)
-    pairs = [
-        (env.reset(options={"start": rng.uniform(-OC_RANGE, OC_RANGE)})[0], env.step(a)[0]) for a in actions
-    ]
+    pairs = [(env.reset(options={"start": rng.uniform(-OC_RANGE, OC_RANGE)})[0], env.step(a)[0]) for a in actions]
     before, after = np.swapaxes(pairs, 0, 1)
     holder = RKHSPI(env=env).observe(before, actions, None, after, action_means=0, action_stds=OC_ACTION_STD)
     return holder._learner.buffer.transitions
@@ -127,17 +120,11 @@ def _fitted(data: Transitions, seed: int, **settings: Any) -> RKHSPI:
     agent = RKHSPI(env=_slit(), seed=seed, estimator="linear", exploration="passive", **settings)
     rewards = None if "cost" in settings else -data.costs
     behaviour = {"action_means": data.action_means, "action_stds": data.action_stds}
-    return agent.observe(
-        data.observations, data.actions, rewards, data.next_observations, **behaviour
-    ).refit()
+    return agent.observe(data.observations, data.actions, rewards, data.next_observations, **behaviour).refit()
 
 
-def _variants(
-    variants: dict[str, dict[str, Any]], data: Transitions, seed: int, **common: Any
-) -> dict[str, float]:
-    scores = (
-        _scores(_fitted(data, seed, **common, **settings), f"{name}: ") for name, settings in variants.items()
-    )
+def _variants(variants: dict[str, dict[str, Any]], data: Transitions, seed: int, **common: Any) -> dict[str, float]:
+    scores = (_scores(_fitted(data, seed, **common, **settings), f"{name}: ") for name, settings in variants.items())
     return {figure: value for each in scores for figure, value in each.items()}
 
 
@@ -154,8 +141,7 @@ def _cost_ratios(policy: Any, prefix: str) -> dict[str, float]:
     truth = reference()
     values, starts = truth.values_of(policy), STARTS | {"all starts": None}
     return {
-        f"{prefix}cost ratio, {name}": truth.from_start(values, x) / truth.best_cost(x)
-        for name, x in starts.items()
+        f"{prefix}cost ratio, {name}": truth.from_start(values, x) / truth.best_cost(x) for name, x in starts.items()
     }
 
 
@@ -171,6 +157,4 @@ def _psi_over_time(agent: RKHSPI) -> Array:
 
 def _mean_paths(policy: Any) -> Array:
     runs = (run_episodes(policy, _slit, 10, {"start": start}) for start in STARTS.values())
-    return np.array(
-        [np.mean([episode.observations for episode in episodes], axis=0)[:, 0] for episodes in runs]
-    )
+    return np.array([np.mean([episode.observations for episode in episodes], axis=0)[:, 0] for episodes in runs])

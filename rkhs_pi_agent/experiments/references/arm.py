@@ -84,9 +84,7 @@ class ArmReference:
     def _residuals(self, arrivals: Array) -> Array:
         """Rows whose squares sum to each step's state cost."""
         tips = self.kinematics.tip(arrivals)
-        misses = (
-            np.sqrt(TARGET_WEIGHT) * (tips - self.env.target) * (np.arange(HORIZON) == HORIZON - 1)[:, None]
-        )
+        misses = np.sqrt(TARGET_WEIGHT) * (tips - self.env.target) * (np.arange(HORIZON) == HORIZON - 1)[:, None]
         return np.column_stack([np.sqrt(PLANE_WEIGHT * DT) * (tips[:, 0] - self.env.plane), misses])
 
 

@@ -82,6 +82,4 @@ def _riccati(
 
 def _jacobians(function: Callable[[Array], Array], points: Array) -> Array:
     base = function(points)
-    return (
-        np.stack([function(points + nudge) - base for nudge in NUDGE * np.eye(points.shape[1])], -1) / NUDGE
-    )
+    return np.stack([function(points + nudge) - base for nudge in NUDGE * np.eye(points.shape[1])], -1) / NUDGE

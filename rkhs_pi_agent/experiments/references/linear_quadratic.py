@@ -30,9 +30,7 @@ class LinearQuadratic(gym.Env[Array, Array]):
         self.state_weights, self.action_weights = rng.uniform(0.5, 2, size), rng.uniform(0.1, 1, actions)
         self.units = 10 ** rng.uniform(-2, 3, size)
 
-        value = solve_discrete_are(
-            self.drift, self.gain, np.diag(self.state_weights), np.diag(self.action_weights)
-        )
+        value = solve_discrete_are(self.drift, self.gain, np.diag(self.state_weights), np.diag(self.action_weights))
         self.feedback = -np.linalg.solve(
             np.diag(self.action_weights) + self.gain.T @ value @ self.gain, self.gain.T @ value @ self.drift
         )

@@ -1,0 +1,30 @@
+PYTHON ?= python3
+TORCH ?= torch==2.13.0
+DEMO_STEPS ?= 3000
+DEMO_DIR := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --no-compile
+TRAIN := $(BIN)/python train.py --env DoubleSlit-v0 --steps $(DEMO_STEPS) --seed 0
+
+.PHONY: demo test lint
+
+# SAC takes far the longest, so it runs beside the other two.
+demo: .venv/.sb3
+	($(TRAIN) --algo rkhs-pi --quiet --out $(DEMO_DIR)/rkhs-pi && $(TRAIN) --algo ppo --quiet --out $(DEMO_DIR)/ppo) & \
+	$(TRAIN) --algo sac --out $(DEMO_DIR)/sac && wait $$!
+	$(BIN)/python evaluate.py $(addprefix $(DEMO_DIR)/,rkhs-pi sac ppo) --plots $(DEMO_DIR)
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Each stamp is named for the extra that it installs.
+.venv/.sb3 .venv/.dev: .venv/.%: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PIP) '$(TORCH)'
+	$(PIP) --editable '.[$*]'
+	touch $@

@@ -1,0 +1,202 @@
+"""The public interface, and what it does with bad input."""
+
+import inspect
+import random
+from dataclasses import fields
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.spaces import Box, Discrete
+from toys import PROBES, Faulty, Reach, transitions
+
+import rkhs_pi_agent
+from rkhs_pi_agent import RKHSPI, learner, linear
+from rkhs_pi_agent.settings import Settings
+
+RELEASED = {
+    "__init__": "policy env * seed cost dt horizon control_cost time_index observation_space action_space verbose "
+    "tensorboard_log device settings",
+    "learn": "total_timesteps callback log_interval tb_log_name reset_num_timesteps progress_bar",
+    "predict": "observation state episode_start deterministic",
+    "log_psi": "observation",
+    "explore": "observation",
+    "observe": "observations actions rewards next_observations terminated truncated * action_means action_stds",
+    "observe_dataset": "dataset",
+    "refit": "",
+    "retarget": "cost * env demonstrations",
+    "diagnose": "",
+    "save": "path",
+    "load": "path env * cost verbose tensorboard_log for_networks",
+    "to_minari": "dataset_id metadata",
+    "set_env": "env force_reset",
+    "get_env": "",
+    "get_vec_normalize_env": "",
+    "set_logger": "logger",
+    "dump_logs": "",
+}
+RELEASED_LINEAR = {
+    "ExactOperator": "kernel states arrivals weights * ridge printed",
+    "LowRankOperator": "kernel states arrivals weights * ridge printed rank",
+    "TwoSidedOperator": "kernel states arrivals weights * ridge printed rank",
+    "Gaussian": "length_scales",
+    "backward": "operators log_phi",
+    "evaluate_at": "points operator log_phi step following",
+    "held_out_bandwidth": "states arrivals weights log_phi horizon rank",
+    "learn_phi": "kernel arrivals log_phis steps ridge",
+    "median_bandwidth": "states",
+    "passive_log_weight": "pushes means stds noise passive",
+    "skill_log_weight": "states arrivals skill_log_phi before after",
+    "with_fallback": "expansion states",
+}
+RELEASED_SETTINGS = (
+    "estimator gamma rank buffer_size exploration exploration_std operator weights bandwidth act_by phi fallback mirror"
+)
+
+
+def parameters(function):
+    found = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    names = [each.name for each in found]
+    keyword_only = [index for index, each in enumerate(found) if each.kind is each.KEYWORD_ONLY]
+    return " ".join([*names[: keyword_only[0]], "*", *names[keyword_only[0] :]] if keyword_only else names)
+
+
+def test_released_signatures_stay():
+    assert rkhs_pi_agent.__all__ == ["RKHSPI"]
+    assert {name: parameters(getattr(RKHSPI, name)) for name in RELEASED} == RELEASED
+    assert {name: parameters(getattr(linear, name)) for name in linear.__all__} == RELEASED_LINEAR
+    assert " ".join(field.name for field in fields(Settings)) == RELEASED_SETTINGS
+
+
+@pytest.mark.parametrize("batch", [(), (1,), (4,), (0,)])
+def test_shapes_follow_the_observation(trained, batch):
+    actions, state = trained.predict(np.zeros((*batch, 2)))
+    assert (actions.shape, actions.dtype, state) == ((*batch, 1), np.float32, None)
+    assert trained.log_psi(np.zeros((*batch, 2))).shape == batch
+
+
+def test_a_batch_of_mixed_steps_matches_single_calls(trained):
+    batch = np.column_stack([np.linspace(-1, 1, 12), np.arange(12) * 7 % 11 / 10])
+    assert trained.predict(batch)[0] == pytest.approx(np.array([trained.predict(row)[0] for row in batch]), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("observation", "message"),
+    [(Reach().reset(), "tuple that reset"), ([np.nan, 0], "NaN"), (np.zeros(3), r"shape \(3,\)"), ("x", "numbers")],
+)
+def test_bad_observations(trained, observation, message):
+    with pytest.raises(ValueError, match=message):
+        trained.predict(observation)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"env": "Nope-v0"}, "unknown environment id"),
+        ({"env": "CartPole-v1"}, "discrete"),
+        ({"env": None}, "needs an environment"),
+        ({"policy": "CnnPolicy"}, "no network"),
+        ({"estimator": "cubic"}, "one of 'log', 'linear'"),
+        ({"rank": 10**6}, "from 1 to 2,000"),
+        ({"buffer_size": 10**9}, "from 1 to 10,000,000"),
+        ({"gamma": 1.5}, "gamma must be"),
+        ({"gama": 0.9}, "did you mean one of gamma"),
+        ({"horizon": 5}, "go together"),
+        ({"control_cost": -1}, "no negative eigenvalue"),
+        ({"cost": 3}, "must be a function"),
+    ],
+)
+def test_bad_arguments(keywords, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        RKHSPI(**{"env": "Pendulum-v1"} | keywords)
+
+
+@pytest.mark.parametrize(
+    ("observations", "actions", "message"),
+    [
+        (Box(0, 255, (64, 64, 3), np.uint8), Box(-1, 1), "image"),
+        (Box(0, 1, (33,)), Box(-1, 1), "1 to 32"),
+        (Box(0, 1), Box(-1, 1, (17,)), "1 to 16"),
+        (Box(0, 1), Box(-np.inf, np.inf), "unbounded"),
+        (Discrete(3), Box(-1, 1), "FlattenObservation"),
+    ],
+)
+def test_unsupported_spaces(observations, actions, message):
+    with pytest.raises(ValueError, match=message):
+        RKHSPI(observation_space=observations, action_space=actions)
+
+
+def test_network_settings_are_ignored_aloud():
+    with pytest.warns(UserWarning, match="ignores batch_size, learning_rate"):
+        RKHSPI("MlpPolicy", "Pendulum-v1", learning_rate=1e-3, batch_size=64, gamma=0.9, buffer_size=1e4)
+
+
+@pytest.mark.parametrize(
+    ("fault", "error", "message"),
+    [
+        ("raise", RuntimeError, "motor"),
+        ("interrupt", KeyboardInterrupt, None),
+        ("reward", ValueError, "reward"),
+        ("observation", ValueError, "NaN"),
+        ("shape", ValueError, "shape"),
+    ],
+)
+def test_a_fault_in_step_loses_nothing(fault, error, message):
+    env = Faulty(fault, at=205)
+    agent = RKHSPI(env=env, seed=0)
+    with pytest.raises(error, match=message):
+        agent.learn(300)
+    assert len(transitions(agent)) == 205
+    assert agent.predict([0.0, 0.0])[0] == pytest.approx(env.best_action(0, 0), abs=0.1)
+    assert len(transitions(agent.learn(20, reset_num_timesteps=False))) == 225
+
+
+@pytest.mark.filterwarnings("ignore:the refit failed")
+def test_a_failed_refit_keeps_the_transitions_and_the_policy(monkeypatch, tmp_path):
+    agent = RKHSPI(env=Reach(), seed=0).learn(100)
+    before = agent.predict(PROBES)[0]
+    monkeypatch.setattr(learner, "fit_model", lambda *_, **__: np.linalg.cholesky(-np.eye(1)))
+    with pytest.raises(np.linalg.LinAlgError):
+        agent.learn(200)
+    agent.save(tmp_path / "model")
+    loaded = RKHSPI.load(tmp_path / "model")
+    assert len(transitions(loaded)) > 100 and np.array_equal(loaded.predict(PROBES)[0], before)
+
+
+def test_a_seed_fixes_the_result_and_global_state_is_untouched():
+    before = random.getstate(), np.random.get_state()[1].tobytes()  # noqa: NPY002
+    first, second, other = (RKHSPI(env=Reach(), seed=seed).learn(80).predict(PROBES)[0] for seed in (1, 1, 2))
+    assert np.array_equal(first, second) and not np.array_equal(first, other)
+    assert before == (random.getstate(), np.random.get_state()[1].tobytes())  # noqa: NPY002
+
+
+def test_buffer_holds_the_applied_action_and_its_distribution():
+    data = transitions(RKHSPI(env=Reach(noise=0), seed=0, exploration_std=2).learn(40))
+    assert (data.action_stds == 2).all() and (data.action_means == 0).all() and np.abs(data.actions).max() == 1
+    assert (data.next_observations - data.observations)[:, 0] == pytest.approx(0.5 * data.actions[:, 0], abs=1e-6)
+
+
+def test_a_reset_between_calls_of_learn_does_no_harm():
+    env = Reach()
+    agent = RKHSPI(env=env, seed=0).learn(105)
+    env.reset()
+    assert agent.learn(100, reset_num_timesteps=False).predict([0, 0])[0] == pytest.approx(
+        env.best_action(0, 0), abs=0.1
+    )
+
+
+def test_the_user_can_declare_for_an_environment():
+    env = Reach()
+    del env.control_problem
+    agent = RKHSPI(env=env, seed=0, dt=0.1, horizon=10, control_cost=[[1]], time_index=-1).learn(200)
+    assert agent.predict([0.3, 0.9])[0] == pytest.approx(env.best_action(0.3, 9), abs=0.1)
+
+
+def test_a_wrong_time_entry_is_named():
+    with pytest.raises(ValueError, match="does not advance evenly"):
+        RKHSPI(env=Reach(), time_index=0).learn(30)
+
+
+def test_another_environment_is_refused():
+    with pytest.raises(ValueError, match="like the one it learned on"):
+        RKHSPI(env=Reach()).set_env(gym.make("Pendulum-v1"))
