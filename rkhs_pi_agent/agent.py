@@ -13,7 +13,7 @@ from tqdm.auto import tqdm
 
 from rkhs_pi_agent import offline, retargeting, storage
 from rkhs_pi_agent.arrays import Array, CostFunction
-from rkhs_pi_agent.buffer import Buffer, Transitions, check_capacity
+from rkhs_pi_agent.buffer import Buffer, Transitions
 from rkhs_pi_agent.costs import GivenCost, missing_cost
 from rkhs_pi_agent.diagnosis import Diagnosis
 from rkhs_pi_agent.environments import as_environment, declarations_of, is_sb3, spaces_of
@@ -28,6 +28,7 @@ from rkhs_pi_agent.settings import Settings, whole_number
 from rkhs_pi_agent.spaces import Spaces
 
 POLICY_NAMES = ("MlpPolicy", "MultiInputPolicy")
+SB3_LOAD_KEYWORDS = ("custom_objects", "device", "force_reset", "print_system_info", "seed")
 STALE = 0.02  # while learning, predict() solves again once the data has grown by this share
 
 
@@ -90,12 +91,6 @@ class RKHSPI:
         given = {"dt": dt, "horizon": horizon, "control_cost": control_cost, "time_index": time_index}
         declared = {} if env is None else declarations_of(env, spaces)
         problem = Problem.declare(spaces, **declared | {name: v for name, v in given.items() if v is not None})
-        if chosen.estimator == "linear" and not (problem.horizon and problem.effort):
-            raise ValueError(
-                "estimator='linear' needs a finite horizon and a quadratic control cost: "
-                "pass horizon, time_index and control_cost, or use the default estimator"
-            )
-        check_capacity(chosen.buffer_size, spaces.observation_size, spaces.action_size)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0, 2**53)
         learner = Learner(
             problem, chosen, seed, Buffer(chosen.buffer_size), cost=None if cost is None else GivenCost(cost)
@@ -113,7 +108,7 @@ class RKHSPI:
         self._noise = Noise((1, self._spaces.action_size), self._rng)
         self._rollout: Rollout | None = None
         self._normalization: Normalization | None = None
-        self._logger_is_custom = False
+        self._logger_is_custom = self._learning = False
         self._solve_after: float = np.inf
         self._started = time.perf_counter(), 0
 
@@ -144,17 +139,20 @@ class RKHSPI:
 
         callback.on_training_start({"self": self, "total_timesteps": goal}, {})
         with tqdm(total=steps, disable=not progress_bar, unit="step") as bar:
-            self._gather(goal, callback, log_interval, bar)
-            self._solve_after = np.inf
+            try:
+                self._gather(goal, callback, log_interval, bar)
+            finally:
+                self._solve_after, self._learning = 0, False  # if anything fails, the next predict() tries
             if len(self._learner.buffer):
                 self._learner.solve()
+            self._solve_after = np.inf
         callback.on_training_end()
         return self
 
     def _gather(self, goal: int, callback: Any, log_interval: int | None, bar: Any) -> None:
         learner, episodes = self._learner, 0
         rollout = self._rollout = self._rollout or Rollout(self.env, learner, self._rng)
-        self._solve_after = learner.seen
+        self._solve_after, self._learning, self._normalization = learner.seen, True, None
         callback.on_rollout_start()
         while self.num_timesteps < goal:
             if learner.refit_is_due() and (rollout.between_episodes or learner.problem.horizon is None):
@@ -210,7 +208,6 @@ class RKHSPI:
         for batch in batches:
             self._learner.buffer.extend(batch)
             self._learner.seen += len(batch)
-        self._solve_after = np.inf
 
     def refit(self) -> Self:
         """Estimate everything again from the buffer, for `predict` and `explore`."""
@@ -238,7 +235,9 @@ class RKHSPI:
         if answer is None:
             raise ValueError("there is nothing to retarget yet: call learn(), or observe() and refit()")
         other = object.__new__(type(self))
-        other._begin(retargeting.forget_task(self._learner, answer), None, self.verbose, self.tensorboard_log)
+        env = None if env is None else as_environment(env)
+        declared = {} if env is None else declarations_of(env, spaces_of(env))
+        other._begin(retargeting.forget_task(self._learner, answer, declared), None, self.verbose, self.tensorboard_log)
         other._normalization = self._current_normalization()
         if env is not None:
             other.set_env(env)
@@ -292,7 +291,7 @@ class RKHSPI:
         """Solve if `learn` is under way, or was interrupted, and has gathered enough since the last time."""
         learner = self._learner
         if learner.seen > self._solve_after:
-            self._solve_after = (1 + STALE) * learner.seen
+            self._solve_after = (1 + STALE) * learner.seen if self._learning else np.inf
             try:
                 learner.solve()
             except Exception as error:
@@ -319,16 +318,23 @@ class RKHSPI:
         cost: CostFunction | None = None,
         verbose: int = 0,
         tensorboard_log: str | None = None,
-        **for_networks: Any,
+        **changes: Any,
     ) -> "RKHSPI":
         """Read an agent. To learn further it needs `env`, and `cost` again if it had one.
 
-        Stable-Baselines3's other keywords, such as `device` and `custom_objects`, have no effect.
+        `changes` are settings or declarations to use instead; the agent is then solved again from its
+        buffer. Stable-Baselines3's own keywords, such as `device` and `custom_objects`, have no effect.
         """
         snapshot = storage.load(path)
         learner = snapshot.learner()
-        if cost is not None or snapshot.cost_was_given:
+        if snapshot.cost_was_given:
             learner.cost = GivenCost(cost or missing_cost)
+        elif cost is not None:
+            raise ValueError(
+                "this agent learned its cost from rewards: for another cost, use load(path).retarget(cost)"
+            )
+        if changes := {name: value for name, value in changes.items() if name not in SB3_LOAD_KEYWORDS}:
+            learner = retargeting.reconfigure(learner, changes)
         agent: RKHSPI = object.__new__(cls)
         agent._begin(learner, None, verbose, tensorboard_log)
         agent._rng.bit_generator.state = snapshot.generator().bit_generator.state
@@ -346,6 +352,12 @@ class RKHSPI:
     def set_env(self, env: Any, force_reset: bool = True) -> None:
         env = as_environment(env)
         self._spaces.check_same(spaces_of(env))
+        problem = self._learner.problem
+        if not problem.amended(declarations_of(env, self._spaces)).has_effort_of(problem) and problem.effort:
+            warnings.warn(
+                "the environment declares another control cost than the agent's: for a new task, use retarget(env=)",
+                stacklevel=2,
+            )
         self.env, self._rollout = env, None
 
     def get_env(self) -> Any:

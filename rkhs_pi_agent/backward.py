@@ -85,9 +85,13 @@ def discounted_pass(
     plus, minus = believed(paths.aims[:-1] + paths.pushes), believed(paths.aims[:-1] - paths.pushes)
     noise_term = (minus - plus) / 2
     if last:
+        # The quadratic's part of the second order can be cancelled too, up to its mean.
         curvature = last.look_aheads[0].ahead.curvature
         bends = 0.5 * (paths.pushes * (paths.pushes @ curvature)).sum(axis=-1)
         noise_term -= bends - bends.mean()
+    if not model.ending:
+        # Level the beliefs, or a constant in the rewards would weigh differently on early and late states.
+        beliefs += (paid + discount * beliefs[1:] - beliefs[:-1]).mean() / (1 - discount)
     totals = beliefs.copy()
     for step in reversed(range(len(paid))):
         ahead = trace * totals[step + 1] + (1 - trace) * beliefs[step + 1]

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
-from typing import Any
+from functools import cache
+from types import UnionType
+from typing import Any, Literal, Protocol, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from rkhs_pi_agent.arrays import Array
 
 KINDS = {"f": float, "i": int, "b": bool}
+
+_hints = cache(get_type_hints)
 
 
 class Encoder:
@@ -61,6 +65,23 @@ class Decoder:
             return flat.astype(KINDS[node["array"]]).reshape(node["shape"], order=node["order"])
         if "same" in node:
             return self._numbered[node["same"]]
+        cls = self._classes[node["class"]]
         parts = {name: self.decode(part) for name, part in node["fields"].items()}
-        self._numbered.append(self._classes[node["class"]](**parts))
+        for name, part in parts.items():
+            if not _fits(part, _hints(cls)[name]):
+                raise ValueError(f"{cls.__name__}.{name} cannot be a {type(part).__name__}")
+        self._numbered.append(cls(**parts))
         return self._numbered[-1]
+
+
+def _fits(value: Any, hint: Any) -> bool:
+    origin, arguments = get_origin(hint) or hint, get_args(hint)
+    if origin in (Union, UnionType):
+        return any(_fits(value, each) for each in arguments)
+    if origin is Literal:
+        return value in arguments
+    if origin is tuple:
+        return isinstance(value, tuple) and all(_fits(item, arguments[0]) for item in value)
+    if Protocol in origin.__bases__:
+        return is_dataclass(value)
+    return isinstance(value, int | float if origin is float else origin)

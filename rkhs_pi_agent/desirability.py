@@ -52,15 +52,18 @@ def fit_cost_to_go(embedding: Embedding, values: Array) -> CostToGo:
     """Fit `values` at the embedding's support, to a small relative error above the lowest of them."""
     floor = float(values.min())
     heights = values - floor
+    if heights.max() <= 1e-10 * abs(floor):
+        heights[:] = 0  # only rounding tells these values apart
     low = len(heights) // 10
-    scale = max(np.partition(heights, low)[low], 1e-3 * heights.mean(), 1e-12 * abs(floor), 1e-100)
+    scale = max(np.partition(heights, low)[low], 1e-3 * heights.mean(), 1e-12 * abs(floor))
+    scale = scale if heights.any() else 1 + abs(floor)
     heights = 1 + heights / scale
     floor -= scale
 
     basis, points = embedding.basis, embedding.features.points
     weighted = basis * (1 / heights**2)
     normal = weighted @ basis.T
-    normal.flat[:: len(normal) + 1] += 1e-8 * normal[0, 0]
+    normal.flat[len(normal) + 1 :: len(normal) + 1] += 1e-8 * normal[0, 0]
     fitted = Quadratic.from_coefficients(np.linalg.solve(normal, weighted @ heights), len(points))
     bowl = Quadratic(fitted.constant, fitted.slope, convex_part(fitted.curvature))
     weights = embedding.kernel_weights(np.log(heights / _positive(bowl(points))))

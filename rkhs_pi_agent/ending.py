@@ -20,19 +20,19 @@ class Ending:
     centre: Array
     spread: Array
     coefficients: Array
-    cost: Event
+    cost: Event | None  # None if no ending has been seen with its reward
     home: Array
     homing: float  # where only the ending tells states apart, a slight pull home gives the policy a slope
 
     def expected_cost(self, states: Array) -> Array:
         pull = self.homing * (((states - self.home) / self.spread) ** 2).mean(axis=1)
-        return self.chance(states) * self.cost(states, 0.0) + pull
+        return pull + self.chance(states) * self.cost(states, 0.0) if self.cost else pull
 
     def chance(self, states: Array) -> Array:
         return expit(monomials((states - self.centre) / self.spread, 2) @ self.coefficients)
 
 
-def fit_ending(arrivals: Array, ended: Array, cost: Event, home: Array, homing: float) -> Ending:
+def fit_ending(arrivals: Array, ended: Array, cost: Event | None, home: Array, homing: float) -> Ending:
     centre, spread = standardisation(arrivals)
     design = monomials((arrivals - centre) / spread, 2)
     penalty = np.full(design.shape[1], RIDGE)

@@ -1,14 +1,16 @@
 """One way to step a Gymnasium environment, a Gymnasium vector environment or a Stable-Baselines3 VecEnv."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.wrappers import ClipAction, NormalizeObservation, NormalizeReward
+from gymnasium.wrappers import ClipAction
 
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.problem import DECLARABLE
@@ -135,12 +137,12 @@ def spaces_of(env: Any) -> Spaces:
     for layer in _layers(env):
         if isinstance(layer, ClipAction) and layer.action_space == action_space:
             action_space = layer.env.action_space  # the wrapper declares no bounds, yet applies these
-        if isinstance(layer, NormalizeObservation | NormalizeReward):
-            warnings.warn(
-                f"{type(layer).__name__} changes its scaling as it runs, which makes buffered transitions "
-                "disagree. RKHSPI scales its own inputs: remove the wrapper",
-                stacklevel=3,
-            )
+    for name in _wrapper_names(env) & {"NormalizeObservation", "NormalizeReward"}:
+        warnings.warn(
+            f"{name} changes its scaling as it runs, which makes buffered transitions disagree. "
+            "RKHSPI scales its own inputs: remove the wrapper",
+            stacklevel=3,
+        )
     return Spaces.of(observation_space, action_space)
 
 
@@ -151,12 +153,11 @@ def declarations_of(env: Any, spaces: Spaces) -> dict[str, Any]:
         raise ValueError(f"an environment's control_problem must be a dict with keys among {', '.join(DECLARABLE)}")
     stale: set[str] = set()
     owners = [layer for layer in _layers(env) if "control_problem" in vars(layer) or layer.unwrapped is layer]
-    for layer in _layers(env) if owners else ():
-        if layer is owners[0]:
-            break
-        changes_action = isinstance(layer, gym.ActionWrapper) and not isinstance(layer, ClipAction)
-        if changes_action or isinstance(layer, gym.RewardWrapper | NormalizeReward):
-            stale.add("control_cost")
+    outer = takewhile(lambda layer: layer is not owners[0], _layers(env))
+    rescaling = {type(layer).__name__ for layer in outer if isinstance(layer, gym.ActionWrapper | gym.RewardWrapper)}
+    unseen = _wrapper_names(env) - (_wrapper_names(owners[0]) if owners else set())
+    if (rescaling | {name for name in unseen if re.search("Action|Reward", name)}) - {"ClipAction"}:
+        stale.add("control_cost")
     if owners and gym.spaces.flatdim(owners[0].observation_space) != spaces.observation_size:
         stale |= {"horizon", "time_index"}
     return {name: value for name, value in declared.items() if name not in stale}
@@ -170,6 +171,16 @@ def _attribute(env: Any, name: str) -> Any:
         present = hasattr(inner, "call") and all(inner.call("has_wrapper_attr", name))
         return inner.get_attr(name)[0] if present else None
     return env.get_wrapper_attr(name) if env.has_wrapper_attr(name) else None
+
+
+def _wrapper_names(env: Any) -> set[str]:
+    """Read from how the environment prints itself, which also works in another process."""
+    texts = [str(env)]
+    if is_sb3(env):
+        texts = env.env_method("__str__", indices=[0])
+    elif isinstance(env, VectorEnv) and hasattr(env.unwrapped, "call"):
+        texts.append(env.unwrapped.call("__str__")[0])
+    return set(re.findall(r"<(\w+)(?=<|,)", " ".join(texts)))
 
 
 def _layers(env: Any) -> Iterator[Any]:

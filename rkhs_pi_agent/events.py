@@ -1,6 +1,6 @@
 """Costs that fall on a single step, such as a wall or a terminal cost, and so are seen once an episode.
 
-Each model takes a `caution`: below zero it assumes the best where it has no data, above zero the worst.
+Each model takes a `caution`: zero for its best guess, negative to explore, positive to act safely.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,13 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.regression import Regression, evenly, regress, standardisation
 
 RANK = 200
+EXPLORER_DEVIATIONS = 0.3
 ABRUPT_HANDICAP = 3.0  # steps have no slope to follow, so they must fit clearly better
 
 
 @dataclass(frozen=True)
 class SmoothEvent:
-    """A Gaussian process, moved by `caution` standard deviations."""
+    """A Gaussian process, raised by `caution` standard deviations."""
 
     regression: Regression
     lowest: float
@@ -27,7 +28,9 @@ class SmoothEvent:
     def __call__(self, states: Array, caution: float) -> Array:
         costs = self.regression(states)[:, 0]
         if caution:
-            costs += caution * self.regression.doubt(states)[:, 0]
+            # Even an explorer stays a little wary: the slope already leads somewhere, and optimism overshoots.
+            deviations = caution if caution > 0 else EXPLORER_DEVIATIONS
+            costs += deviations * self.regression.doubt(states)[:, 0]
         if self.inherited:
             costs += self.inherited(states, 0.0)
         return np.maximum(costs, self.lowest)

@@ -8,18 +8,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rkhs_pi_agent.arrays import Array
-from rkhs_pi_agent.buffer import Buffer
-from rkhs_pi_agent.costs import GivenCost, StateCost
+from rkhs_pi_agent.buffer import Buffer, check_capacity
+from rkhs_pi_agent.costs import GivenCost, Leashed, StateCost
 from rkhs_pi_agent.diagnosis import Diagnosis, diagnose
 from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.model import Model, fit_model
 from rkhs_pi_agent.plan import Plan, Solution
 from rkhs_pi_agent.planner import Planner
 from rkhs_pi_agent.problem import Clock, Problem
+from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.settings import Settings
 
-OPTIMISM, CAUTION = -1.0, 1.0  # in standard deviations of the learned cost
+OPTIMISM, CAUTION = -1.0, 1.0  # see events.py
 FIRST_EPISODES, FIRST_STEPS = 5, 100
 EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
 ROWS_AT_ONCE = 4_096
@@ -64,13 +65,23 @@ class Learner:
     inherited: Model | None = None  # an earlier task's model, while this task's cost is being learned
     task_began: int = 0
 
+    def __post_init__(self) -> None:
+        problem, settings = self.problem, self.settings
+        check_capacity(settings.buffer_size, problem.spaces.observation_size, problem.spaces.action_size)
+        costly = problem.effort and np.linalg.eigvalsh(problem.effort.curvature)[0] > 0
+        if settings.estimator == "linear" and not (problem.horizon and costly):
+            raise ValueError(
+                "estimator='linear' needs a finite horizon and a quadratic cost on every action: "
+                "pass horizon, time_index and control_cost, or use the default estimator"
+            )
+
     def refit_is_due(self) -> bool:
         """Refits come at gaps that grow as √n, and from some size on, as n."""
         done = self.fit.seen - self.task_began if self.fit else 0
         if done <= 0:
             first = FIRST_EPISODES * self.problem.horizon if self.problem.horizon else FIRST_STEPS
             return self.seen - self.task_began >= first
-        return self.seen - self.task_began >= done + max(14 * np.sqrt(done), done / 3)
+        return self.seen - self.task_began >= done + max(14 * np.sqrt(done), done / 4)
 
     def refit(self) -> Fit:
         """Bring the model and the exploring plan up to date."""
@@ -82,7 +93,10 @@ class Learner:
                 diagnosis = self._diagnose(self.fit.model, fresh)
             if self.settings.exploration == "optimistic":
                 planner = self._planner(model, sample, purpose=0)
-                scout = planner.scout(self._cost(model, OPTIMISM), self.fit.scout if self.fit else None)
+                cost = self._cost(model, OPTIMISM)
+                if self.problem.horizon and not self.cost:
+                    cost = Leashed(cost, *standardisation(sample.arrivals), toll=model.temperature / 2)
+                scout = planner.scout(cost, self.fit.scout if self.fit else None)
         self.fit = Fit(self.seen, clock, model, scout, diagnosis)
         return self.fit
 
@@ -102,7 +116,9 @@ class Learner:
     def diagnose(self) -> Diagnosis:
         """Fit on four fifths of the buffer, and test on the stretches between."""
         sample = self.sample()[1]
-        stretch = min(self.problem.horizon or 20, max(len(sample) // 10, 1))
+        if len(sample) < FIRST_STEPS:
+            raise ValueError(f"a diagnosis needs {FIRST_STEPS} transitions, and there are {len(sample)}: gather more")
+        stretch = min(self.problem.horizon or 20, len(sample) // 10)
         held_out = np.arange(len(sample)) // stretch % 5 == 4
         with _one_thread():
             return self._diagnose(self._fit_model(sample[~held_out]), sample[held_out])
@@ -172,7 +188,7 @@ class Learner:
 
     def _planner(self, model: Model, sample: Sample, purpose: int) -> Planner:
         if self.cost:
-            model = replace(model, effort=model.effort.without_state_cost())
+            model = model.without_state_costs()
         rng = np.random.default_rng([self.seed, self.seen, purpose])
         return Planner(model, sample, self.problem.horizon, self._discount(), self.settings.rank, rng)
 

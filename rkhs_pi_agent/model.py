@@ -32,6 +32,11 @@ class Model:
     def survival(self, states: Array) -> Array:
         return 1 - self.ending.chance(states) if self.ending else np.ones(len(states))
 
+    def without_state_costs(self) -> "Model":
+        """For use with a cost function that stands for all of them."""
+        ending = self.ending and replace(self.ending, cost=None, homing=0.0)
+        return replace(self, effort=self.effort.without_state_cost(), cost=NO_COST, ending=ending)
+
     def ending_cost(self, states: Array) -> Array:
         return self.ending.expected_cost(states) if self.ending else np.zeros(len(states))
 
@@ -56,8 +61,10 @@ def fit_model(
             (previous.effort, previous.cost) if previous else None,
             inherited.cost if inherited else None,
         )
-    elif inherited or declared:
-        effort, cost = (inherited.effort, inherited.cost) if inherited else (declared, NO_COST)
+    elif inherited:
+        effort, cost = declared or inherited.effort, inherited.cost
+    elif declared:
+        effort, cost = declared, NO_COST
     else:
         raise ValueError("no transition has a reward: give rewards, or both cost= and control_cost=")
 
@@ -93,9 +100,10 @@ def _noise_in_actions(dynamics: Dynamics, effort: Effort, sample: Sample) -> tup
 
 
 def _fit_ending(model: Model, sample: Sample, homing: float) -> Ending:
-    last = sample[sample.ended]
-    extra = np.nan_to_num(last.costs - predicted_costs(model, last))
-    cost = fit_event(last.arrivals, extra, model.dynamics.noise)
+    last = sample[sample.ended & np.isfinite(sample.costs)]
+    cost = None
+    if len(last):
+        cost = fit_event(last.arrivals, last.costs - predicted_costs(model, last), model.dynamics.noise)
     return fit_ending(sample.arrivals, sample.ended, cost, sample.starts.mean(axis=0), homing)
 
 

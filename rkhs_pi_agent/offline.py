@@ -45,7 +45,7 @@ def from_arrays(
         return array.reshape(count, width)
 
     ends = [
-        column(name, flags, 1, shared=True)[:, 0] != 0
+        np.nan_to_num(column(name, flags, 1, shared=True)[:, 0]) != 0
         for name, flags in (("terminated", terminated), ("truncated", truncated))
     ]
     continued = (starts[1:] == arrivals[:-1]).all(axis=1) & ~(ends[0] | ends[1])[:-1]

@@ -15,12 +15,13 @@ from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.support import Corridor, stationary_support
-from rkhs_pi_agent.trial import best_in_trial
+from rkhs_pi_agent.trial import best_in_trial, is_borne_out
 
 FINITE_RANK, FINITE_SUPPORT = 70, 4  # the support is in states for each landmark
 STATIONARY_RANK, STATIONARY_SUPPORT = 400, 10
 RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE, LEAST_RANK = 45, 5, 40
-FINITE_PASSES, SCOUT_PASSES, FINAL_PASSES = 2, 3, 6  # the last two are for stationary problems
+FINITE_PASSES, EXTRA_PASSES = 2, 3
+SCOUT_PASSES, FINAL_PASSES = 3, 6  # for stationary problems
 
 KnownValues = Callable[[Array, int], Array]
 
@@ -36,21 +37,17 @@ class Planner:
 
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
-        return self._passes(cost, last, 1 if self.horizon else SCOUT_PASSES)[-1]
+        if self.horizon:
+            return self._until_borne_out(cost, last, least=1)
+        return self._discounted_passes(cost, last, SCOUT_PASSES)[-1]
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
         """A plan whose support has had time to gather around its own paths."""
         if self.horizon:
-            return self._passes(cost, last, FINITE_PASSES if last else 2 * FINITE_PASSES)[-1]
-        plans = self._passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
-        return best_in_trial(
-            self.model,
-            cost,
-            [last, *plans] if last else plans[-FINAL_PASSES:],
-            self.sample,
-            self.discount,
-            self.rng,
-        )
+            return self._until_borne_out(cost, last, least=FINITE_PASSES if last else 2 * FINITE_PASSES)
+        plans = self._discounted_passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
+        rivals = [last, *plans] if last else plans[-FINAL_PASSES:]
+        return best_in_trial(self.model, cost, rivals, self.sample, self.discount, self.rng)
 
     def finite_pass(self, cost: StateCost, last: Plan | None, known_values: KnownValues | None = None) -> Plan:
         horizon, rank = self.horizon or 1, self.rank or FINITE_RANK
@@ -75,9 +72,18 @@ class Planner:
         backup = Backup(self.model, np.vstack(paths.aims)[rows], resolution, self.rng)
         return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
 
-    def _passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:
-        plan = (self.finite_pass if self.horizon else self._discounted_pass)(cost, last)
-        return [plan] if count == 1 else [plan, *self._passes(cost, plan, count - 1)]
+    def _discounted_passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:
+        plan = self._discounted_pass(cost, last)
+        return [plan] if count == 1 else [plan, *self._discounted_passes(cost, plan, count - 1)]
+
+    def _until_borne_out(self, cost: StateCost, last: Plan | None, least: int) -> Plan:
+        """A plan that leaves its support was made by extrapolation. The next pass fits where it went."""
+        plan = self.finite_pass(cost, last)
+        for done in range(1, least + EXTRA_PASSES):
+            if done >= least and is_borne_out(self.model, cost, plan, self.sample, self.rng):
+                break
+            plan = self.finite_pass(cost, plan)
+        return plan
 
     def _unknowns(self, rank: int) -> int:
         return max(rank, monomial_count(self.sample.states.shape[1], 2))

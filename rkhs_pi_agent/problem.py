@@ -1,6 +1,6 @@
 """What is known before any step: the spaces, and whatever the environment or the user declares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +55,17 @@ class Problem:
         dt = number("dt", dt, 1e-12, 1e12)
         return cls(spaces, horizon, time_index, None if control_cost is None else _effort(spaces, control_cost, dt))
 
+    def amended(self, declarations: dict[str, Any]) -> "Problem":
+        """With `declarations` in place of its own."""
+        own = {"horizon": self.horizon, "time_index": self.time_index}
+        amended = Problem.declare(self.spaces, **own | declarations)
+        return replace(amended, effort=amended.effort or self.effort)
+
+    def has_effort_of(self, other: "Problem") -> bool:
+        if not (self.effort and other.effort):
+            return self.effort is other.effort
+        return np.allclose(self.effort.curvature, other.effort.curvature, atol=0)
+
     def states(self, observations: Array) -> Array:
         return observations[:, self._state_entries]
 
@@ -75,7 +86,12 @@ class Problem:
                 f"observation entry {self.time_index} does not advance evenly, so it cannot be the time: "
                 "correct time_index, or remove the wrapper that rescales it"
             )
-        return Clock(float(times.min() if tick > 0 else times.max()), float(ticks[even].mean()))
+        tick = float(ticks[even].mean())
+        counts = times / tick
+        # Data may begin midway through an episode, so take the clock to start at zero wherever that fits.
+        from_zero = counts.min() > -0.5 and counts.max() < (self.horizon or 1) - 0.5
+        from_zero = from_zero and abs(counts.min() - round(counts.min())) < 0.1
+        return Clock(0.0 if from_zero else float(counts.min() * tick), tick)
 
     def sample(self, transitions: Transitions, clock: Clock) -> Sample:
         steps, ended = self.steps(transitions.observations, clock), transitions.terminated

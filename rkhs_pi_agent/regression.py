@@ -133,9 +133,11 @@ def _orthonormal(design: Array, degree: int) -> tuple[Array, Array]:
 
     It leaves out combinations that hardly vary: a weight on one would be huge, and wrong off the data.
     """
-    squares, directions = np.linalg.eigh(design.T @ design)
+    centring = np.eye(design.shape[1])
+    centring[0, 1:] = -design[:, 1:].mean(axis=0)
+    squares, directions = np.linalg.eigh(centring.T @ (design.T @ design) @ centring)
     kept = squares > len(design) * (NEARLY_CONSTANT if degree == 2 else ROUNDING**2 * len(squares))
-    transform = directions[:, kept] / np.sqrt(squares[kept])
+    transform = centring @ directions[:, kept] / np.sqrt(squares[kept])
     return design @ transform, transform
 
 

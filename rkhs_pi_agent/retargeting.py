@@ -1,7 +1,7 @@
-"""A learner for a new task, from the transitions of an old one."""
+"""A learner for a new task or new settings, from the transitions of an old one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,36 @@ from rkhs_pi_agent.arrays import Array, CostFunction
 from rkhs_pi_agent.buffer import Buffer
 from rkhs_pi_agent.costs import GivenCost
 from rkhs_pi_agent.learner import Answer, Fit, Learner
+from rkhs_pi_agent.problem import DECLARABLE
+from rkhs_pi_agent.settings import Settings
 from rkhs_pi_agent.skill import learn_skill
 
 
-def forget_task(old: Learner, answer: Answer) -> Learner:
+def forget_task(old: Learner, answer: Answer, declarations: dict[str, Any]) -> Learner:
     """Keep the transitions without their costs, and the old model and plan as first guesses."""
     buffer, transitions = Buffer(old.buffer.capacity), old.buffer.transitions
     buffer.extend(replace(transitions, costs=np.full(len(transitions), np.nan)))
     fit = Fit(answer.seen, answer.clock, answer.model, old.fit.scout if old.fit else None, None)
-    return replace(old, buffer=buffer, cost=None, fit=fit, inherited=answer.model, task_began=old.seen)
+    problem = old.problem.amended(declarations)
+    guess = fit if problem.has_effort_of(old.problem) and problem.horizon == old.problem.horizon else None
+    return replace(
+        old, problem=problem, buffer=buffer, cost=None, fit=guess, inherited=answer.model, task_began=old.seen
+    )
+
+
+def reconfigure(old: Learner, changes: dict[str, Any]) -> Learner:
+    """Solve the same transitions again under other settings or declarations."""
+    declarations = {name: value for name, value in changes.items() if name in DECLARABLE}
+    settings = Settings.from_keywords(
+        asdict(old.settings) | {name: changes[name] for name in changes.keys() - DECLARABLE}
+    )
+    new = replace(
+        old, problem=old.problem.amended(declarations), settings=settings, fit=None if declarations else old.fit
+    )
+    new.buffer.capacity = settings.buffer_size
+    if len(new.buffer):
+        new.solve()
+    return new
 
 
 def add_skill(cost: GivenCost, demonstrations: Sequence[Any], learner: Learner, answer: Answer) -> CostFunction:

@@ -70,7 +70,12 @@ class Settings:
                 f"RKHSPI trains no neural network, so it ignores {', '.join(ignored)}: remove them",
                 stacklevel=3,
             )
-        return cls(**{name: value for name, value in keywords.items() if name in names})
+        settings = cls(**{name: value for name, value in keywords.items() if name in names})
+        linear_only = names[names.index("operator") :]
+        idle = [name for name in linear_only if getattr(settings, name) != getattr(cls, name)]
+        if idle and settings.estimator != "linear":
+            warnings.warn(f"{', '.join(idle)} only affects estimator='linear': set that too", stacklevel=3)
+        return settings
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:

@@ -139,5 +139,9 @@ def _rehearse(snapshot: Snapshot) -> None:
         if {len(column) for column in snapshot.transitions.columns()} != {len(snapshot.transitions)}:
             raise ValueError("the buffer's columns differ in length")
         observations = snapshot.transitions.observations[:1]
+    solution = snapshot.answer.solution if snapshot.answer else None
+    stages = solution.psis if isinstance(solution, LinearSolution) else getattr(solution, "actors", None)
+    if stages is not None and len(stages) != (snapshot.problem.horizon or 1):
+        raise ValueError("its policy does not cover its horizon")
     if not np.isfinite(spaces.to_env(learner.act(observations))).all():
         raise ValueError("its policy gives no finite action")

@@ -1,15 +1,16 @@
-"""Choosing among discounted plans by running them on the learned dynamics."""
+"""Checking plans by running them on the learned dynamics."""
 
 import numpy as np
 
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.model import Model
-from rkhs_pi_agent.paths import step_costs
+from rkhs_pi_agent.paths import imagine, step_costs
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.sample import Sample
-from rkhs_pi_agent.territory import worth_planning_for
+from rkhs_pi_agent.territory import Territory, worth_planning_for
 
 EPISODES, MOST_STEPS = 24, 200
+TOLERANCE = 0.25  # the share of its cost by which a plan may misjudge it
 
 
 def best_in_trial(
@@ -39,3 +40,16 @@ def best_in_trial(
     )
     totals = paid[0] + (paid[1:] * onward[:-1].cumprod(axis=0)).sum(axis=0)
     return plans[int(totals.mean(axis=1).argmin())]
+
+
+def is_borne_out(model: Model, cost: StateCost, plan: Plan, sample: Sample, rng: np.random.Generator) -> bool:
+    """Whether a finite-horizon plan's typical episode costs about what its Ψ̄ foretells."""
+    horizon, starts = len(plan.actors), rng.choice(sample.starts, EPISODES)
+    paths = imagine(model, plan, starts, horizon + 1, Territory(sample.arrivals, margin=2.0), 0.0, rng)
+    totals = np.zeros(EPISODES)
+    for step in reversed(range(horizon)):
+        arrivals = paths.states[step + 1]
+        totals = cost(arrivals, step) + model.ending_cost(arrivals) + model.survival(arrivals) * totals
+        totals += model.effort.at(paths.states[step], step)(paths.actions[step])
+    foretold = -plan.temperature * plan.log_psi(paths.states[0], 0)
+    return bool(abs(np.median(totals - foretold)) <= TOLERANCE * np.median(np.abs(totals)) + plan.temperature)

@@ -27,7 +27,7 @@ RELEASED = {
     "retarget": "cost * env demonstrations",
     "diagnose": "",
     "save": "path",
-    "load": "path env * cost verbose tensorboard_log for_networks",
+    "load": "path env * cost verbose tensorboard_log changes",
     "to_minari": "dataset_id metadata",
     "set_env": "env force_reset",
     "get_env": "",
@@ -200,3 +200,35 @@ def test_a_wrong_time_entry_is_named():
 def test_another_environment_is_refused():
     with pytest.raises(ValueError, match="like the one it learned on"):
         RKHSPI(env=Reach()).set_env(gym.make("Pendulum-v1"))
+
+
+def test_an_interrupted_final_solve_is_made_up_for(monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    agent = RKHSPI(env=Reach(), seed=0)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(learner.Learner, "solve", interrupt)
+        agent.learn(200)
+    assert agent.predict([0.0, 0.0])[0] == pytest.approx(Reach().best_action(0, 0), abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:the refit failed")
+def test_samples_outlive_a_wrong_declaration(tmp_path):
+    agent = RKHSPI(env=Reach(), seed=0, horizon=8)
+    with pytest.raises(ValueError, match="past the horizon"):
+        agent.learn(200)
+    agent.save(tmp_path / "model")
+    corrected = RKHSPI.load(tmp_path / "model", horizon=10)
+    assert len(transitions(corrected)) == 40 and corrected.predict([0.0, 0.9])[0] > 1
+    with pytest.raises(TypeError, match="no setting 'gama'"):
+        RKHSPI.load(tmp_path / "model", gama=0.9)
+
+
+def test_data_may_begin_midway_through_episodes(trained):
+    data = transitions(trained)
+    late = data[data.observations[:, 1] > 0.35]
+    agent = RKHSPI(env=Reach(), seed=0).observe(
+        late.observations, 5 * late.actions, -late.costs, late.next_observations
+    )
+    assert agent.refit().predict([0.3, 0.8])[0] == pytest.approx(Reach().best_action(0.3, 8), abs=0.1)

@@ -58,6 +58,19 @@ def test_drifting_wrappers_get_a_warning(wrap):
         RKHSPI(env=wrap(Reach()))
 
 
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_rescaled_reward_voids_the_declared_control_cost(mode):
+    def effort(env):
+        declared = RKHSPI(env=env)._learner.problem.effort
+        env.close()
+        return declared
+
+    make = partial(gym.make_vec, "toys:Reach-v0", 1, mode)
+    assert effort(make())
+    assert not effort(make(wrappers=[partial(wrappers.TransformReward, func=np.tanh)]))
+    assert not effort(wrappers.vector.TransformReward(make(), np.tanh))
+
+
 def test_record_video_over_two_episodes(tmp_path):
     from moviepy import VideoFileClip
 

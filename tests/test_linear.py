@@ -147,7 +147,6 @@ def test_exact_estimator_refuses_a_large_sample():
         {},
         {"operator": "exact", "bandwidth": 0.6},
         {"operator": "two-sided", "bandwidth": 0.6, "mirror": False},
-        {"operator": "basic", "bandwidth": "median"},
         {"act_by": "gradient"},
         {"phi": "kernel", "fallback": False},
         {"weights": "printed", "exploration": "passive", "exploration_std": 0.1},
@@ -158,6 +157,14 @@ def test_each_variant_steers_through_the_agent(settings):
     env = Reach(weight=0.5, noise=0.5)
     agent = RKHSPI(env=env, seed=0, estimator="linear", **settings).learn(1500)
     assert agent.predict(PROBES)[0][:, 0] == pytest.approx(env.best_action(PROBES[:, 0], 0), abs=0.35)
+
+
+def test_sharing_samples_across_steps_beats_the_basic_estimator():
+    env, errors = Reach(weight=0.5, noise=0.5), []
+    for operator in ("low-rank", "basic"):
+        agent = RKHSPI(env=env, seed=0, estimator="linear", operator=operator, bandwidth="median").learn(1000)
+        errors.append(l1_error(np.exp(agent.log_psi(PROBES)), np.exp(env.log_psi(PROBES[:, 0], 0))))
+    assert errors[0] < 0.05 and errors[0] < errors[1]
 
 
 def test_linear_estimator_needs_the_papers_class():

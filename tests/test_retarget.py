@@ -70,3 +70,10 @@ def test_demonstrations_add_their_skill(trained):
     shown = [np.column_stack([0.1 * rng.standard_normal(10), np.arange(10) / 10]) for _ in range(10)]
     taught = trained.retarget(lambda states, step: np.zeros(len(states)), demonstrations=shown)
     assert taught.predict([0.8, 0])[0] < -1 and taught.predict([-0.8, 0])[0] > 1
+
+
+def test_retarget_adopts_the_new_control_cost(trained):
+    dearer = Reach()
+    dearer.control_problem["control_cost"] = 10.0
+    other = trained.retarget(dearer.state_cost, env=dearer)
+    assert other.predict([0.0, 0.0])[0] == pytest.approx(0.5 / (1 + 10 / (2 * 5)), abs=0.03)

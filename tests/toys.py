@@ -125,5 +125,5 @@ def at(positions, step=0, horizon=10):
 
 PROBES = at(np.linspace(-0.8, 0.8, 9))
 
-gym.register("Reach-v0", Reach)
+gym.register("Reach-v0", "toys:Reach")
 gym.register("Faulty-v0", Faulty, disable_env_checker=True)

@@ -53,8 +53,8 @@ class Run:
         writer = csv.DictWriter(table, CURVE_COLUMNS)
         writer.writeheader()
         writer.writerows(self.curve)
-        write_text(directory / CURVE, table.getvalue())
         write_text(directory / RECORD, json.dumps(asdict(self), indent=2) + "\n")
+        write_text(directory / CURVE, table.getvalue())
 
     @classmethod
     def read(cls, directory: Path) -> "Run":

@@ -18,6 +18,7 @@ from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.runs import MODEL, Run, holds_run, installed_versions
 
 CURVE_EPISODES = 10
+LONG_EPISODE = 2_000  # an episode longer than this does not hold up a checkpoint
 
 
 class _Finite(gym.Wrapper[Any, Any, Any, Any]):
@@ -48,7 +49,9 @@ class _Progress:
         at_boundary = locals_["dones"][0] or run.algo != algorithms.AGENT
         if at_boundary and self.stopping:
             raise KeyboardInterrupt
-        if at_boundary and run.steps_done // self._interval < steps // self._interval and steps < run.steps:
+        due = at_boundary and run.steps_done // self._interval < steps // self._interval
+        endless = steps - run.steps_done >= max(2 * self._interval, LONG_EPISODE)
+        if (due or endless) and steps < run.steps:
             self.checkpoint()
         return steps <= run.steps  # PPO would otherwise finish its rollout
 
@@ -83,6 +86,8 @@ def train(run: Run, directory: Path, *, checkpoints: int, resume: bool = False, 
         if model.num_timesteps > run.steps:
             raise ValueError(f"the run has already taken {model.num_timesteps:,} steps: raise --steps")
         directory.mkdir(parents=True, exist_ok=True)
+        for draft in directory.glob(".*.partial") if resume else ():
+            draft.unlink()  # left by a kill in the middle of a save
         run.versions, run.steps_done = installed_versions(), model.num_timesteps
         run.curve = [point for point in run.curve if point["steps"] < run.steps]
         with tqdm(desc=run.algo, total=run.steps, initial=run.steps_done, unit="step", disable=not progress_bar) as bar:
