@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.backup import Backup
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.desirability import fit_cost_to_go
@@ -70,8 +70,8 @@ def discounted_pass(
     One-step backups would do in principle, but discounting multiplies each regression's error a
     hundredfold, and the minimiser seeks those errors out. Sums along paths lean on the last fit far less.
     """
-    states, shape = np.vstack(paths.states), paths.states.shape[:2]
-    paid, onward = step_costs(model, cost, discount, states, np.vstack(paths.actions))
+    states, shape = rows_of(paths.states), paths.states.shape[:2]
+    paid, onward = step_costs(model, cost, discount, states, rows_of(paths.actions))
     staying = paid / (1 - onward)  # no cost to go is outside the range of staying put for ever
     paid, onward = paid.reshape(shape), onward.reshape(shape)
 

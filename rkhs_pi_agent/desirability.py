@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.embedding import Chart, Embedding, Features
 from rkhs_pi_agent.polynomials import Quadratic, convex_part
 
@@ -27,7 +27,7 @@ class CostToGo:
 
     def __call__(self, states: Array) -> Array:
         """(..., d) -> (...)."""
-        return self.at(self.chart.features(states.reshape(-1, states.shape[-1]))).reshape(states.shape[:-1])
+        return self.at(self.chart.features(rows_of(states))).reshape(states.shape[:-1])
 
     def at(self, features: Features) -> Array:
         bowl = _positive(self.quadratic(features.points))

@@ -25,11 +25,9 @@ class Ending:
     homing: float  # where only the ending tells states apart, a slight pull home gives the policy a slope
 
     def expected_cost(self, states: Array) -> Array:
-        pull = self.homing * (((states - self.home) / self.spread) ** 2).mean(axis=1)
-        return pull + self.chance(states) * self.cost(states, 0.0) if self.cost else pull
-
-    def chance(self, states: Array) -> Array:
-        return expit(monomials((states - self.centre) / self.spread, 2) @ self.coefficients)
+        chance, reach = self.chance(states), np.hypot(self.spread, self.centre - self.home)
+        pull = (1 - chance) * self.homing * (((states - self.home) / reach) ** 2).mean(axis=1)
+        return pull + chance * self.cost(states, 0.0) if self.cost else pull
 
 
 def fit_ending(arrivals: Array, ended: Array, cost: Event | None, home: Array, homing: float) -> Ending:

@@ -80,7 +80,8 @@ def pivoted_cholesky(
 
     Returns the landmarks' indices, (r,), and features F, (n, r), with F Fᵀ close to the Gram matrix.
     F's rows at the landmarks are lower triangular. It stops short of `rank` once no point has more
-    than `tolerance` unexplained, so a singular Gram matrix only lowers r.
+    than `tolerance` unexplained, so a singular Gram matrix only lowers r. With `rng`, pivots are drawn
+    in proportion to what is unexplained, so they follow the points' density and not their outliers.
     """
     unexplained = kernel.diag(points)
     gram = kernel(points, points) if len(points) <= 8 * rank else None

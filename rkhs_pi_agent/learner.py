@@ -106,6 +106,7 @@ class Learner:
             clock, sample, model = self._modelled()
             planner, cost = self._planner(model, sample, purpose=1), self._cost(model, CAUTION)
             plan = self.fit.scout if self.fit else None
+            solution: Solution
             if self.settings.estimator == "linear":
                 passive = self.problem.spaces.passive_action
                 solution = solve_linear(planner, cost, plan, self.settings, passive, observed=self.cost is None)

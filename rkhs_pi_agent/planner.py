@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.backup import Backup
 from rkhs_pi_agent.backward import discounted_pass, finite_horizon_pass
 from rkhs_pi_agent.costs import StateCost
@@ -69,7 +69,7 @@ class Planner:
         support = STATIONARY_SUPPORT * max(self._unknowns(rank), LEAST_RANK)
         paths, rows = stationary_support(self.model, last, self.sample, support, self.rng)
         resolution = Resolution(rank, width=1.5, ridge=0.01, roundness=1.0)
-        backup = Backup(self.model, np.vstack(paths.aims)[rows], resolution, self.rng)
+        backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, self.rng)
         return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
 
     def _discounted_passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:

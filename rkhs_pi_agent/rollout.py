@@ -42,7 +42,7 @@ class Rollout:
                 "transitions, which are kept: make it return finite rewards, never NaN"
             )
         dones = outcome.terminated | outcome.truncated
-        for row in outcome.real.nonzero()[0]:
+        for row in outcome.real.nonzero()[0].tolist():
             learner.buffer.add(
                 observations[row],
                 applied[row],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.paths import Paths, imagine
 from rkhs_pi_agent.plan import Plan
@@ -37,7 +37,7 @@ class Corridor:
         states = np.vstack(
             [
                 rng.choice(sample.arrivals[near] if near.any() else sample.arrivals, buffered),
-                rng.choice(np.vstack(self._imagined[steps]), size - buffered - fill),
+                rng.choice(rows_of(self._imagined[steps]), size - buffered - fill),
             ]
         )
         states += BLUR * self._model.dynamics.draw_noise(len(states), rng)
@@ -55,7 +55,7 @@ def stationary_support(
     paths = imagine(model, plan, territory.blur(origins, rng), PATH_STEPS, territory, ACTION_NOISE, rng)
 
     # Early states are the more varied, and have the longer sums of costs after them.
-    survival = model.survival(np.vstack(paths.states)).reshape(PATH_STEPS, count)
+    survival = model.survival(rows_of(paths.states)).reshape(PATH_STEPS, count)
     alive = np.vstack([np.ones(count), survival[:-1]]).cumprod(axis=0)
     odds = (alive * np.exp(-np.arange(PATH_STEPS) / TYPICAL_STEP)[:, None]).ravel() + 1e-9
     return paths, rng.choice(len(odds), size, replace=False, p=odds / odds.sum())

@@ -1,4 +1,4 @@
-"""The part of state space that the data vouches for: its bounds, its invariants, and how far off a state is."""
+"""The part of state space that the data vouches for: its bounds and its invariants."""
 
 import numpy as np
 from scipy.spatial import KDTree

@@ -66,7 +66,7 @@ class DoubleSlit(Task):
     def blocked(self, positions: Array) -> NDArray[np.bool_]:
         """Whether the wall is solid at each of `positions`, (n,)."""
         column = positions[:, None]
-        return ~((self.slits[:, 0] < column) & (column < self.slits[:, 1])).any(axis=1)
+        return np.logical_not(((self.slits[:, 0] < column) & (column < self.slits[:, 1])).any(axis=1))
 
     def state_cost(self, states: Array, step: int) -> Array:
         """The cost of arriving at `states`, (n, 1), after step number `step`."""

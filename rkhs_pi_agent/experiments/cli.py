@@ -5,7 +5,9 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 
@@ -96,7 +98,7 @@ def _train(options: argparse.Namespace) -> None:
     from rkhs_pi_agent.experiments.training import train
 
     settings = keywords(options.settings) | ({"estimator": options.estimator} if options.estimator else {})
-    given = {
+    given: dict[str, Any] = {
         "env": options.env and options.env.strip(),
         "algo": options.algo and algorithms.canonical(options.algo),
         "seed": options.seed,
@@ -110,7 +112,7 @@ def _train(options: argparse.Namespace) -> None:
         for name in (name for name, value in given.items() if value != getattr(run, name)):
             raise ValueError(f"the run to resume has {name} {getattr(run, name)!r}: keep it, or choose another --out")
     elif options.env:
-        run = Run(**{"algo": algorithms.AGENT, "seed": 0, "steps": DEFAULT_STEPS} | given)
+        run = replace(Run(options.env, algorithms.AGENT, seed=0, steps=DEFAULT_STEPS), **given)
     else:
         raise ValueError("no environment was named: add --env, such as --env DoubleSlit-v0")
     if options.estimator and run.algo != algorithms.AGENT:

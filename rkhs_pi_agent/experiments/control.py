@@ -26,7 +26,8 @@ def cost_ratio(env_id: str, steps: int, keywords: dict[str, Any], seed: int) -> 
         agent, seconds = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))
         reference = reference_for(env)
         assert reference
-        return {"cost ratio": reference.cost_of(agent) / reference.best_cost(), "CPU s": seconds}
+        ratio = reference.cost_of(agent) / reference.best_cost()
+    return {"cost ratio": ratio, "CPU s": seconds}
 
 
 def return_on(env_id: str, steps: int, seed: int) -> dict[str, float]:
@@ -40,17 +41,28 @@ def riccati_ratio(steps: int, seed: int) -> dict[str, float]:
     return {"cost ratio": result.pop("return") / mean_return(make_env(), make_env, EPISODES)} | result
 
 
-def cpu_against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
-    """Both in one process, on one thread. The peak memory is the process's, read before torch is imported."""
+def against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
+    """CPU time beside SAC's, in one process and on one thread; and an agent that learns from SAC's buffer alone.
+
+    The peak memory is the process's, read before torch is imported.
+    """
     import resource  # Windows has none
 
-    with _make(env_id) as env:
+    make_env = partial(_make, env_id)
+    with make_env() as env:
         own = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1]
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         sac = algorithms.create("sac", env, seed, {})
         rival = timed(lambda: sac.learn(steps))[1]
-    result = {"CPU s": own, "SAC CPU s": rival, "SAC CPU / own": rival / own, "peak MiB": peak}
-    return result | {"SAC return": mean_return(sac, partial(_make, env_id), EPISODES)}
+        offline = RKHSPI(env=env, seed=seed).observe_dataset(sac.replay_buffer).refit()
+    return {
+        "CPU s": own,
+        "SAC CPU s": rival,
+        "SAC CPU / own": rival / own,
+        "peak MiB": peak,
+        "SAC return": mean_return(sac, make_env, EPISODES),
+        "return from SAC's buffer": mean_return(offline, make_env, EPISODES),
+    }
 
 
 def random_layout(index: int) -> dict[str, Any]:

@@ -46,7 +46,8 @@ def _run_batch(policy: Any, envs: list[Any], seeds: range, options: dict[str, An
     space, live = envs[0].observation_space, list(range(len(episodes)))
     while live:
         latest = [episodes[index].observations[-1] for index in live]
-        batch = concatenate(space, latest, create_empty_array(space, len(live)))
+        empty: Any = create_empty_array(space, len(live))
+        batch = concatenate(space, latest, empty)
         for index, action in zip(live.copy(), policy.predict(batch, deterministic=True)[0], strict=True):
             observation, reward, terminated, truncated, info = envs[index].step(action)
             episode = episodes[index]

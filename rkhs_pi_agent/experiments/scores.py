@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rkhs_pi_agent.experiments import control
+from rkhs_pi_agent.experiments import control, durability
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit
 from rkhs_pi_agent.experiments.tables import format_table
@@ -28,8 +28,8 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "layouts": {f"layout-{n}": partial(SLIT, control.random_layout(n)) for n in range(5)},
     "targets": {f"target-{n}": partial(ARM, {"target": control.random_target(n, 0.15, 0.4)}) for n in range(5)},
     "cpu": {
-        "cpu-slit": partial(control.cpu_against_sac, "DoubleSlit-v0", 10_000),
-        "cpu-arm": partial(control.cpu_against_sac, "ArmReach-v0", 6_000),
+        "cpu-slit": partial(control.against_sac, "DoubleSlit-v0", 10_000),
+        "cpu-arm": partial(control.against_sac, "ArmReach-v0", 6_000),
     },
     "paper": {
         "linear-oc": on_slit.optimal_control,
@@ -43,8 +43,9 @@ SUITES: dict[str, dict[str, Measurement]] = {
     },
     "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
     "cpu-others": {
-        f"cpu-{env_id}": partial(control.cpu_against_sac, env_id, steps) for env_id, steps in GYMNASIUM_STEPS.items()
+        f"cpu-{env_id}": partial(control.against_sac, env_id, steps) for env_id, steps in GYMNASIUM_STEPS.items()
     },
+    "durability": {"kills": durability.kills, "bad-files": durability.bad_files},
     "untuned": {env_id: partial(control.return_on, env_id, 20_000) for env_id in UNTUNED},
 }
 
@@ -55,7 +56,8 @@ def listing() -> str:
 
 def score(names: list[str], seeds: int, jobs: int, directory: Path) -> str:
     singles = {name: {name: measurement} for suite in SUITES.values() for name, measurement in suite.items()}
-    known, chosen = singles | SUITES, {}
+    known = singles | SUITES
+    chosen: dict[str, Measurement] = {}
     for name in names:
         if name not in known:
             raise ValueError(f"unknown suite or measurement {name!r}: `rkhs-pi score` alone lists them")

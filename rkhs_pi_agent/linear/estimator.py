@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,7 @@ def _mirrored(model: Model, sample: Sample) -> Sample:
 
 def _remembered(log_phi: LogPhi, cost: StateCost) -> LogPhi:
     """Skip the evaluation when the cost and the transitions are those of the call before."""
-    last: list = [None, -1, None]
+    last: list[Any] = [None, -1, None]
 
     def remembered(states: Array, arrivals: Array, step: int) -> Array:
         if not (arrivals is last[0] and step == last[1] - 1 and cost.repeats(step)):

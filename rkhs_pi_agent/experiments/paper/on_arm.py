@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.environments import make_environment
 from rkhs_pi_agent.experiments.control import random_target
 from rkhs_pi_agent.experiments.measuring import timed
@@ -89,10 +89,8 @@ def _error_curve(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) 
     starts = observations[:200, 0]
 
     def psi(count: int) -> Array:
-        before, after = (np.vstack(part) for part in (observations[:count, :-1], observations[:count, 1:]))
-        agent = skilled.retarget(env=new.env).observe(
-            before, np.vstack(actions[:count]), rewards[:count].ravel(), after
-        )
+        before, after = (rows_of(part) for part in (observations[:count, :-1], observations[:count, 1:]))
+        agent = skilled.retarget(env=new.env).observe(before, rows_of(actions[:count]), rewards[:count].ravel(), after)
         return np.exp(agent.refit().log_psi(starts))
 
     truth = psi(len(actions))
@@ -124,7 +122,7 @@ def _ratio(new: "ArmReference", agent: RKHSPI) -> float:
 
 
 def _tips(arm: "ArmReference", observations: Array) -> Array:
-    return arm.kinematics.tip(np.vstack(list(observations))).reshape(*observations.shape[:2], 3).round(4)
+    return arm.kinematics.tip(rows_of(observations)).reshape(*observations.shape[:2], 3).round(4)
 
 
 def _off_board(new: "ArmReference", agent: RKHSPI) -> float:
