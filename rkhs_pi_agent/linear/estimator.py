@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -64,10 +63,7 @@ def solve_linear(
         )
     weights = np.ones(len(transitions)) if settings.weights == "none" else np.exp(log_weights.clip(None, 30))
 
-    def modelled(_: Array, arrivals: Array, step: int) -> Array:
-        return -cost(arrivals, step) / model.temperature
-
-    log_phi = _remembered(modelled, cost)
+    log_phi: LogPhi = _ModelledPhi(cost, model.temperature)
     kernel = _kernel(settings, transitions, weights, log_phi, horizon)
     if observed and settings.phi == "kernel":
         seen = sample[np.isfinite(sample.costs)]
@@ -98,17 +94,18 @@ def _mirrored(model: Model, sample: Sample) -> Sample:
     )
 
 
-def _remembered(log_phi: LogPhi, cost: StateCost) -> LogPhi:
-    """Skip the evaluation when the cost and the transitions are those of the call before."""
-    last: list[Any] = [None, -1, None]
+class _ModelledPhi:
+    """log Φ from a state cost. Going backwards, steps with the same cost and transitions share one evaluation."""
 
-    def remembered(states: Array, arrivals: Array, step: int) -> Array:
-        if not (arrivals is last[0] and step == last[1] - 1 and cost.repeats(step)):
-            last[2] = log_phi(states, arrivals, step)
-        last[:2] = arrivals, step
-        return last[2]
+    def __init__(self, cost: StateCost, temperature: float) -> None:
+        self._cost, self._temperature = cost, temperature
+        self._arrivals, self._step, self._values = np.zeros(0), 0, np.zeros(0)
 
-    return remembered
+    def __call__(self, states: Array, arrivals: Array, step: int) -> Array:
+        if not (arrivals is self._arrivals and step == self._step - 1 and self._cost.repeats(step)):
+            self._values = -self._cost(arrivals, step) / self._temperature
+        self._arrivals, self._step = arrivals, step
+        return self._values
 
 
 def _kernel(settings: Settings, sample: Sample, weights: Array, log_phi: LogPhi, horizon: int) -> Gaussian:
