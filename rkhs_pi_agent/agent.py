@@ -235,8 +235,11 @@ class RKHSPI:
         if answer is None:
             raise ValueError("there is nothing to retarget yet: call learn(), or observe() and refit()")
         other = object.__new__(type(self))
-        env = None if env is None else as_environment(env)
-        declared = {} if env is None else declarations_of(env, spaces_of(env))
+        declared = None
+        if env is not None:
+            env = as_environment(env)
+            self._spaces.check_same(spaces_of(env))
+            declared = declarations_of(env, self._spaces)
         other._begin(retargeting.forget_task(self._learner, answer, declared), None, self.verbose, self.tensorboard_log)
         other._normalization = self._current_normalization()
         if env is not None:

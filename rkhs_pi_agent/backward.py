@@ -80,8 +80,8 @@ def discounted_pass(
             return np.zeros(points.shape[:-1])
         return last.look_aheads[0].ahead(points).clip(staying.min(), staying.max())
 
-    # The noise term of -λ log w: it has mean zero, and cancels the noise's effect to first order.
     beliefs, trace = believed(paths.aims), TRACE if last else 1.0
+    # The noise term of -λ log w: it has mean zero, and cancels the noise's effect to first order.
     plus, minus = believed(paths.aims[:-1] + paths.pushes), believed(paths.aims[:-1] - paths.pushes)
     noise_term = (minus - plus) / 2
     if last:

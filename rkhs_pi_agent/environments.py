@@ -180,7 +180,7 @@ def _wrapper_names(env: Any) -> set[str]:
         texts = env.env_method("__str__", indices=[0])
     elif isinstance(env, VectorEnv) and hasattr(env.unwrapped, "call"):
         texts.append(env.unwrapped.call("__str__")[0])
-    return set(re.findall(r"<(\w+)(?=<|,)", " ".join(texts)))
+    return set(re.findall(r"<(\w+)(?=<\w+[< ]|, )", " ".join(texts)))
 
 
 def _layers(env: Any) -> Iterator[Any]:

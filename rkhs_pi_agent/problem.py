@@ -59,7 +59,7 @@ class Problem:
         """With `declarations` in place of its own."""
         own = {"horizon": self.horizon, "time_index": self.time_index}
         amended = Problem.declare(self.spaces, **own | declarations)
-        return replace(amended, effort=amended.effort or self.effort)
+        return amended if "control_cost" in declarations else replace(amended, effort=self.effort)
 
     def has_effort_of(self, other: "Problem") -> bool:
         if not (self.effort and other.effort):

@@ -11,17 +11,23 @@ from rkhs_pi_agent.buffer import Buffer
 from rkhs_pi_agent.costs import GivenCost
 from rkhs_pi_agent.learner import Answer, Fit, Learner
 from rkhs_pi_agent.problem import DECLARABLE
-from rkhs_pi_agent.settings import Settings
+from rkhs_pi_agent.settings import NETWORK_SETTINGS, Settings
 from rkhs_pi_agent.skill import learn_skill
 
 
-def forget_task(old: Learner, answer: Answer, declarations: dict[str, Any]) -> Learner:
+def forget_task(old: Learner, answer: Answer, declarations: dict[str, Any] | None) -> Learner:
     """Keep the transitions without their costs, and the old model and plan as first guesses."""
     buffer, transitions = Buffer(old.buffer.capacity), old.buffer.transitions
     buffer.extend(replace(transitions, costs=np.full(len(transitions), np.nan)))
     fit = Fit(answer.seen, answer.clock, answer.model, old.fit.scout if old.fit else None, None)
-    problem = old.problem.amended(declarations)
-    guess = fit if problem.has_effort_of(old.problem) and problem.horizon == old.problem.horizon else None
+    # A new environment that declares no control cost has its own learned, along with the state cost.
+    problem = old.problem if declarations is None else old.problem.amended({"control_cost": None} | declarations)
+    if (problem.horizon, problem.time_index) != (old.problem.horizon, old.problem.time_index):
+        raise ValueError(
+            f"the new environment's horizon and time_index are {problem.horizon} and {problem.time_index}: "
+            f"retarget needs the agent's, {old.problem.horizon} and {old.problem.time_index}"
+        )
+    guess = fit if problem.has_effort_of(old.problem) else None
     return replace(
         old, problem=problem, buffer=buffer, cost=None, fit=guess, inherited=answer.model, task_began=old.seen
     )
@@ -30,6 +36,8 @@ def forget_task(old: Learner, answer: Answer, declarations: dict[str, Any]) -> L
 def reconfigure(old: Learner, changes: dict[str, Any]) -> Learner:
     """Solve the same transitions again under other settings or declarations."""
     declarations = {name: value for name, value in changes.items() if name in DECLARABLE}
+    if ("dt" in changes) != ("control_cost" in changes):
+        raise ValueError("dt and control_cost are saved as their product: to change either, pass both")
     settings = Settings.from_keywords(
         asdict(old.settings) | {name: changes[name] for name in changes.keys() - DECLARABLE}
     )
@@ -37,7 +45,7 @@ def reconfigure(old: Learner, changes: dict[str, Any]) -> Learner:
         old, problem=old.problem.amended(declarations), settings=settings, fit=None if declarations else old.fit
     )
     new.buffer.capacity = settings.buffer_size
-    if len(new.buffer):
+    if len(new.buffer) and changes.keys() - NETWORK_SETTINGS - {"buffer_size", "exploration", "exploration_std"}:
         new.solve()
     return new
 

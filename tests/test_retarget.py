@@ -72,6 +72,11 @@ def test_demonstrations_add_their_skill(trained):
     assert taught.predict([0.8, 0])[0] < -1 and taught.predict([-0.8, 0])[0] > 1
 
 
+def test_another_horizon_is_refused(trained):
+    with pytest.raises(ValueError, match="retarget needs the agent's, 10"):
+        trained.retarget(env=Reach(horizon=5))
+
+
 def test_retarget_adopts_the_new_control_cost(trained):
     dearer = Reach()
     dearer.control_problem["control_cost"] = 10.0

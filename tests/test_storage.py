@@ -54,6 +54,11 @@ def test_an_untrained_agent_round_trips():
     assert RKHSPI.load(file).predict([1, 0])[0] == 0
 
 
+def test_a_small_buffer_size_on_load_keeps_the_policy():
+    lean, whole = RKHSPI.load(io.BytesIO(VALID), buffer_size=1), RKHSPI.load(io.BytesIO(VALID))
+    assert np.array_equal(lean.predict(PROBES)[0], whole.predict(PROBES)[0])
+
+
 def test_load_on_an_instance_warns(trained):
     with pytest.warns(UserWarning, match="instance unchanged"):
         trained.load(FIXTURES / "v1-log")
