@@ -24,6 +24,9 @@ class Ending:
     home: Array
     homing: float  # where only the ending tells states apart, a slight pull home gives the policy a slope
 
+    def chance(self, states: Array) -> Array:
+        return expit(monomials((states - self.centre) / self.spread, 2) @ self.coefficients)
+
     def expected_cost(self, states: Array) -> Array:
         chance, reach = self.chance(states), np.hypot(self.spread, self.centre - self.home)
         pull = (1 - chance) * self.homing * (((states - self.home) / reach) ** 2).mean(axis=1)
