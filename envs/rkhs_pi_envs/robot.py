@@ -25,6 +25,9 @@ class Robot:
     movable joints. The others are held at zero, or at the limit nearest to it.
     """
 
+    _positions: Array  # of all movable joints
+    _velocities: Array
+
     def __init__(self, urdf: str | Path, joints: Sequence[int | str], tip_link: int | str | None, dt: float) -> None:
         self._arguments = (urdf, joints, tip_link, dt)
         self.dt = dt
