@@ -133,6 +133,9 @@ def _rehearse(snapshot: Snapshot) -> None:
     """Use each part once, so that a bad file fails here and not in the middle of an episode."""
     learner, spaces = snapshot.learner(), snapshot.problem.spaces
     snapshot.generator()
+    if min(snapshot.seed, snapshot.seen, snapshot.num_timesteps, snapshot.task_began) < 0:
+        raise ValueError("a count is negative")
+    Problem.declare(spaces, horizon=snapshot.problem.horizon, time_index=snapshot.problem.time_index)
     Spaces.of(spaces.observation_space(), spaces.action.box())
     observations = np.zeros((1, spaces.observation_size))
     if snapshot.transitions is not None:
