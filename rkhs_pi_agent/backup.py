@@ -1,6 +1,6 @@
 """One step of the recursion, at a fixed set of support states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,14 @@ import numpy as np
 from rkhs_pi_agent.arrays import Array, CostFunction
 from rkhs_pi_agent.desirability import CostToGo, fit_cost_to_go
 from rkhs_pi_agent.effort import ActionCost
-from rkhs_pi_agent.embedding import Embedding, Features, Resolution
+from rkhs_pi_agent.embedding import Embedding, Resolution
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.noise import Cubature, tail_expectation
-from rkhs_pi_agent.policy import Actor, LookAhead
+from rkhs_pi_agent.policy import LookAhead
+from rkhs_pi_agent.regression import evenly
 
+FEW_STATES = 30
+LEVEL = 0.01  # the noise's effect is a constant if it varies by less than this share of a low cost to go
 JUMP = 0.5  # a cost is abrupt if, within the noise, it bends by this share of its range
 
 
@@ -23,7 +26,11 @@ class Arrival:
     smooth: Array  # what the kernel can follow; the noise is still to be averaged out
     abrupt: Array  # what it cannot, already averaged over the noise
 
-    @property
+    @cached_property
+    def least(self) -> float:
+        return float(np.min(self.smooth + self.abrupt))
+
+    @cached_property
     def range(self) -> float:
         return float(np.ptp(self.smooth + self.abrupt))
 
@@ -35,7 +42,7 @@ class Backup:
         self.states = states
         self.embedding = Embedding(states, resolution, rng)
         self.steering = model.dynamics.at(states)
-        self._noise = model.dynamics.noise
+        self._dynamics, self._noise = model.dynamics, model.dynamics.noise
         pushes = 1.5 * model.dynamics.draw_noise(len(states), rng)
         self._probes = np.vstack([states, states + pushes, states - pushes])
         self._survival, self._ending_cost = model.survival(states), model.ending_cost(states)
@@ -49,18 +56,22 @@ class Backup:
     def expectation(self, arrival: Arrival, values: Array) -> CostToGo:
         """-λ E[log(Φ Ψ̄)] as a function of the mean next state, from the next step's -λ log Ψ̄."""
         landed = arrival.smooth + self._survival * values
-        if self._noise.size:
-            cubature, nodes = self._cubature
-            landed = landed + cubature.gain(fit_cost_to_go(self.embedding, landed).at(nodes))
-        return fit_cost_to_go(self.embedding, landed + arrival.abrupt)
+        if not self._noise.size:
+            return fit_cost_to_go(self.embedding, landed + arrival.abrupt)
+        fitted = fit_cost_to_go(self.embedding, landed)
+        gains = self._at_few.gain(fitted)
+        if gains.std() < LEVEL * fitted.scale and self._dynamics.slip is None and not arrival.abrupt.any():
+            return replace(fitted, floor=fitted.floor + gains.mean())
+        return fit_cost_to_go(self.embedding, landed + self._at_all.gain(fitted) + arrival.abrupt)
 
     def look_ahead(self, ahead: CostToGo, effort: ActionCost) -> LookAhead:
         return LookAhead.onto(ahead, self.steering, effort)
 
-    def actor(self, actions: Array) -> Actor:
-        return Actor(self.embedding.chart, *self.embedding.affine_and_kernel_weights(actions))
+    @cached_property
+    def _at_all(self) -> Cubature:
+        return Cubature(self.embedding.chart, self.states, self._dynamics.noise_at(self.steering))
 
     @cached_property
-    def _cubature(self) -> tuple[Cubature, Features]:
-        cubature = Cubature(self.states, self._noise)
-        return cubature, self.embedding.chart.features(cubature.nodes)
+    def _at_few(self) -> Cubature:
+        few = self.states[evenly(len(self.states), FEW_STATES)]
+        return Cubature(self.embedding.chart, few, self._dynamics.noise_at(self._dynamics.at(few)))

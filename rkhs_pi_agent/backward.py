@@ -29,31 +29,43 @@ def finite_horizon_pass(
     cost: StateCost,
     horizon: int,
     backup_around: Callable[[range], Backup],
+    last: Plan | None,
+    stride: float = 1.0,
     known_values: Callable[[Array, int], Array] | None = None,
 ) -> Plan:
-    """Go backwards from the horizon. With `known_values`, only derive the policy from those."""
+    """Go backwards from the horizon, taking actions `stride` of the way from the `last` plan's to the best.
+
+    With `known_values`, only derive the policy from those.
+    """
     look_aheads: list[LookAhead] = []
     actors: list[Actor] = []
-    unsettled = 0
+    unsettled, least = 0, 0.0
     for top in range(horizon, 0, -STEPS_PER_SUPPORT):
         steps = range(top, top - STEPS_PER_SUPPORT if top > STEPS_PER_SUPPORT else -1, -1)
         backup = backup_around(steps)
         states, values = backup.states, np.zeros(len(backup.states))
-        actions = actors[-1](states) if actors else np.zeros((len(states), len(model.effort.curvature)))
+        best = actors[-1](states) if actors else np.zeros((len(states), len(model.effort.curvature)))
         for step in steps:
             if step == top or model.effort.timed:
                 effort = model.effort.at(states, step)
             if step < horizon:
                 minimise = look_aheads[-1].search if unsettled > 0 else look_aheads[-1].improve
-                actions, values = minimise(backup.steering, effort, actions)
-                actors.append(backup.actor(actions))
-                values = known_values(states, step) if known_values else values
+                best, values = minimise(backup.steering, effort, best)
+                actions = best
+                if stride < 1:
+                    actions = stride * best + (1 - stride) * (last.guess(states, step) if last else 0)
+                    values = effort(actions) + look_aheads[-1].ahead(backup.steering(actions))
+                actors.append(Actor.fit(backup.embedding, actions))
+                # Unchecked, each step's minimiser would dig deeper into the last one's extrapolation.
+                least += effort(actions).min()
+                values = known_values(states, step) if known_values else values.clip(least)
             if step > 0:
                 if step == top or not cost.repeats(step - 1):
                     arrival = backup.arrival(cost, step - 1)
+                least = arrival.least + (min(least, 0.0) if model.ending else least)
                 unsettled = UNSETTLED_STEPS if arrival.range >= np.ptp(values) else unsettled - 1
                 look_aheads.append(backup.look_ahead(backup.expectation(arrival, values), effort))
-    return _plan(model, look_aheads[::-1], actors[::-1])
+    return _plan(model, look_aheads[::-1], actors[::-1], stride)
 
 
 def discounted_pass(
@@ -101,11 +113,11 @@ def discounted_pass(
     look_ahead = backup.look_ahead(fit_cost_to_go(backup.embedding, totals.ravel()[rows]), effort)
     actions = last.guess(backup.states, 0) if last else np.zeros((len(rows), len(effort.curvature)))
     actions += STRIDE * (look_ahead.improve(backup.steering, effort, actions)[0] - actions)
-    return _plan(model, [look_ahead], [backup.actor(actions)], looks_ahead=False)
+    return _plan(model, [look_ahead], [Actor.fit(backup.embedding, actions)], STRIDE)
 
 
-def _plan(model: Model, look_aheads: list[LookAhead], actors: list[Actor], looks_ahead: bool = True) -> Plan:
+def _plan(model: Model, look_aheads: list[LookAhead], actors: list[Actor], stride: float) -> Plan:
     # Outside the paper's class no λ is implied. It does not move the policy, only the scale of log Ψ̄.
     scale = look_aheads[0].ahead.scale
     temperature = model.temperature if model.temperature > 1e-3 * scale else scale
-    return Plan(model.dynamics, model.effort, tuple(look_aheads), tuple(actors), temperature, looks_ahead)
+    return Plan(model.dynamics, model.effort, tuple(look_aheads), tuple(actors), temperature, stride == 1, stride)

@@ -8,6 +8,7 @@ import numpy as np
 from rkhs_pi_agent.arrays import Array, CostFunction
 from rkhs_pi_agent.effort import ActionCost, Effort, LearnedEffort, with_time
 from rkhs_pi_agent.events import Event, fit_event
+from rkhs_pi_agent.evidence import ignored_entries
 from rkhs_pi_agent.regression import ROUNDING, Regression, regress
 from rkhs_pi_agent.sample import Sample
 
@@ -33,11 +34,12 @@ class LearnedCost:
     event_steps: tuple[int, ...]
     events: tuple[Event, ...]
     caution: float = 0.0
+    lowest: float = -1e300  # no running cost is believed to be less, however the regression extrapolates
 
     def __call__(self, states: Array, step: int) -> Array:
         costs = np.zeros(len(states))
         if self.running:
-            costs += self.running(with_time(states, step) if self.timed else states)[:, 0]
+            costs += self.running(with_time(states, step) if self.timed else states)[:, 0].clip(self.lowest)
         if event := self.event_at(step):
             costs += event(states, self.caution)
         return costs
@@ -139,18 +141,19 @@ def fit_costs(
             break
         suspects = steps
 
+    minor = ignored_entries(running.kernel)[: sample.states.shape[1]]
+
     def event(step: int) -> Event:
         rows = sample.steps == step
         earlier = [cost.event_at(step) if cost else None for cost in (previous and previous[1], inherited)]
-        return fit_event(sample.arrivals[rows], residuals[rows], noise, *earlier)
+        return fit_event(sample.arrivals[rows], residuals[rows], noise, *earlier, minor=minor)
 
     events = tuple(steps.tolist()), tuple(map(event, steps))
-    if declared:
-        return declared, LearnedCost(running, timed, *events)
     least = costs[usual].min()
-    return LearnedEffort(running, timed, least - 0.2 * (np.median(costs[usual]) - least)), LearnedCost(
-        None, False, *events
-    )
+    lowest = least - 0.2 * (np.median(costs[usual]) - least)
+    if declared:
+        return declared, LearnedCost(running, timed, *events, lowest=lowest)
+    return LearnedEffort(running, timed, lowest), LearnedCost(None, False, *events)
 
 
 def _fit_running(

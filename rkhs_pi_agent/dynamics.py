@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from rkhs_pi_agent.arrays import Array
-from rkhs_pi_agent.regression import Regression, regress, standardisation
+from rkhs_pi_agent.regression import Regression, evenly, regress, standardisation
 
 RANK = 200
 OUTLIER = 9.0  # times the median error: six standard deviations of a Gaussian
@@ -25,7 +25,7 @@ class Steering:
         """(..., n, k) -> (..., n, d)."""
         if self.gain.ndim == 2:
             return self.passive + actions @ self.gain.T
-        return self.passive + np.einsum("ndk,...nk->...nd", self.gain, actions)
+        return self.passive + (self.gain @ actions[..., None])[..., 0]
 
     def pull_back(self, gradients: Array) -> Array:
         """Gradients in the next state, (n, d), as gradients in the action, (n, k)."""
@@ -39,10 +39,14 @@ class Steering:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """x′ = drift(x) + B(x) action + noise ε, with ε standard normal."""
+    """x′ = drift(x) + B(x) action + noise ε, with ε standard normal.
+
+    Where B varies and the noise enters through it, that is B(x) slip ε, and `noise` is only its average.
+    """
 
     moves: Regression
     noise: Array  # (d, r)
+    slip: Array | None = None  # (k, k)
 
     def at(self, states: Array) -> Steering:
         offset, matrix, gain = self._linear_part
@@ -54,6 +58,16 @@ class Dynamics:
 
     def draw_noise(self, count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((count, self.noise.shape[1])) @ self.noise.T
+
+    def noise_at(self, steering: Steering) -> Array:
+        """(d, r), or (n, d, k)."""
+        return self.noise if self.slip is None else steering.gain @ self.slip
+
+    def disturb(self, steering: Steering, rng: np.random.Generator, copies: int = 1) -> Array:
+        """One step's noise from each state. They come in `copies` blocks, which all get the same draws."""
+        noise = self.noise_at(steering)
+        draws = np.concatenate([rng.standard_normal((len(steering.passive) // copies, noise.shape[-1]))] * copies)
+        return draws @ noise.T if self.slip is None else (noise @ draws[..., None])[..., 0]
 
     @cached_property
     def _linear_part(self) -> tuple[Array, Array, Array]:
@@ -78,7 +92,25 @@ def fit_dynamics(states: Array, actions: Array, arrivals: Array, previous: Dynam
         states, actions, moves, errors = states[usual], actions[usual], moves[usual], errors[usual]
     variances, directions = np.linalg.eigh(errors.T @ errors / len(errors))
     kept = variances > NEGLIGIBLE_NOISE**2
-    return Dynamics(fitted, spread[:, None] * directions[:, kept] * np.sqrt(variances[kept]))
+    dynamics = Dynamics(fitted, spread[:, None] * directions[:, kept] * np.sqrt(variances[kept]))
+    if not (kept.any() and len(fitted.landmarks)):
+        return dynamics
+    few = evenly(len(states), 2_000)
+    return replace(dynamics, slip=_slip(dynamics.at(states[few]).gain / spread[:, None], errors[few]))
+
+
+def _slip(gains: Array, errors: Array) -> Array | None:
+    """A square root of the errors' covariance as actions, if they are like noise in the action."""
+    to_action = np.linalg.pinv(gains, rcond=1e-6)
+    slips = (to_action @ errors[..., None])[..., 0]
+    stray = errors - (gains @ slips[..., None])[..., 0]
+    sizes = (slips**2).sum(axis=1)
+    slips = slips[sizes <= np.quantile(sizes, 0.98)]  # where the learned B is near singular, they are huge
+    variances, directions = np.linalg.eigh(slips.T @ slips / len(slips))
+    steady = (slips**4).mean() < 4 * (slips**2).mean() ** 2
+    if steady and variances[0] > 0 and (stray**2).sum() < 0.1 * (errors**2).sum():
+        return directions * np.sqrt(variances)
+    return None
 
 
 def _usual_rows(errors: Array) -> Array:

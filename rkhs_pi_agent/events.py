@@ -64,16 +64,26 @@ Event = SmoothEvent | AbruptEvent
 
 
 def fit_event(
-    states: Array, costs: Array, noise: Array, previous: Event | None = None, inherited: Event | None = None
+    states: Array,
+    costs: Array,
+    noise: Array,
+    previous: Event | None = None,
+    inherited: Event | None = None,
+    minor: Array | None = None,
 ) -> Event:
-    """Fit each kind, and keep the one whose typical leave-one-out error is smallest."""
+    """Fit each kind, and keep the one whose typical leave-one-out error is smallest.
+
+    `minor` marks the entries that are unlikely to matter, since the running cost does not depend on them.
+    """
     lowest = min(0.0, 2 * float(costs.min()))
     guess = previous.regression if isinstance(previous, SmoothEvent) else None
     few = evenly(len(states), RANK)
 
     def smooth(base: Event | None) -> tuple[float, Event]:
         targets = costs - base(states, 0.0) if base else costs
-        fitted = regress(states, states[:, :0], targets[:, None], degree=0, rank=RANK, previous=guess, needed_gain=0)
+        fitted = regress(
+            states, states[:, :0], targets[:, None], degree=0, rank=RANK, previous=guess, needed_gain=0, minor=minor
+        )
         errors = _left_out_errors(fitted, states[few], targets[few])
         return float(np.median(np.abs(errors))), SmoothEvent(fitted, lowest, base)
 

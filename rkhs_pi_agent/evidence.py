@@ -9,8 +9,10 @@ from rkhs_pi_agent.kernels import ControlAffine, Gaussian
 
 RIDGES = np.logspace(-10, 4, 85)
 LOG_SCALE_BOUNDS = (np.log(0.1), np.log(300.0))
-LOG_WEIGHT_BOUNDS = (-12.0, 2.0)
+IGNORED = np.log(1e6)  # the log length scale of an entry that the function does not depend on
+LOG_WEIGHT_BOUNDS = (-12.0, 3.0)
 USUAL_LOG_SCALE, LOG_SCALE_SPREAD = 1.3, 1.5
+UNEXPECTED = 2.0  # nats against each entry that is ignored and not minor, or minor and not ignored
 
 
 def best_ridges(spectrum: Array, energies: Array, totals: Array, freedom: int) -> tuple[Array, Array, Array]:
@@ -34,8 +36,9 @@ class Evidence:
     The parameters are the log length scales, then the log of `ControlAffine.weight`.
     """
 
-    def __init__(self, states: Array, controls: Array, basis: Array, targets: Array) -> None:
+    def __init__(self, states: Array, controls: Array, basis: Array, targets: Array, minor: Array | None = None) -> None:
         self._states = states
+        self._minor = np.zeros(states.shape[1], dtype=bool) if minor is None else minor
         self._products = controls @ controls.T
         self._contrasts = null_space(basis.T)
         self._targets = self._contrasts.T @ targets
@@ -57,26 +60,48 @@ class Evidence:
         pull = by_gram * (plain + steered)
         by_scale = 2 * (pull.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, pull @ scaled))
 
-        surprise = (parameters[:-1] - USUAL_LOG_SCALE) / LOG_SCALE_SPREAD
+        ignored = parameters[:-1] > IGNORED - 1
+        surprise = ~ignored * (parameters[:-1] - USUAL_LOG_SCALE) / LOG_SCALE_SPREAD
         gradient = np.append(by_scale + surprise / LOG_SCALE_SPREAD, (by_gram * steered).sum())
-        return 0.5 * surprise @ surprise - gains.sum(), gradient
+        return 0.5 * surprise @ surprise + UNEXPECTED * (ignored != self._minor).sum() - gains.sum(), gradient
 
     def maximise(self, guess: ControlAffine | None) -> ControlAffine:
         """The likeliest kernel. A `guess` shortens the search."""
         size = self._states.shape[1]
         starts = [np.append(np.full(size, USUAL_LOG_SCALE), -3.0)]
+        if self._minor.any():
+            starts.append(np.append(np.where(self._minor, IGNORED, USUAL_LOG_SCALE), -3.0))
         if guess is not None and len(guess.on_states.length_scales) == size:
             starts.append(np.log(np.append(guess.on_states.length_scales, guess.weight)))
+            starts += _jumps(starts[-1])
         losses = [self.loss(start)[0] for start in starts]
         best = starts[int(np.argmin(losses))]
         if min(losses) < -1:
+            bounds = [(IGNORED, IGNORED) if scale > IGNORED - 1 else LOG_SCALE_BOUNDS for scale in best[:-1]]
             found = minimize(
                 lambda parameters: tuple(part / len(self._states) for part in self.loss(parameters)),
                 best,
                 jac=True,
                 method="L-BFGS-B",
-                bounds=[LOG_SCALE_BOUNDS] * size + [LOG_WEIGHT_BOUNDS],
+                bounds=[*bounds, LOG_WEIGHT_BOUNDS],
                 options={"maxfun": 15 if best is starts[0] else 5, "ftol": 1e-3, "maxls": 4},
             )
             best = found.x
         return ControlAffine(Gaussian(np.exp(best[:-1])), float(np.exp(best[-1])))
+
+
+def ignored_entries(kernel: ControlAffine) -> Array:
+    return np.log(kernel.on_states.length_scales) > IGNORED - 1
+
+
+def _jumps(parameters: Array) -> list[Array]:
+    """Starts that no gradient leads to: with the least relevant entries ignored, or with them restored."""
+    scales, weight = parameters[:-1], parameters[-1]
+    ignored = scales > IGNORED - 1
+    jumps = [np.where(ignored, IGNORED, np.minimum(scales + 1, LOG_SCALE_BOUNDS[1]))]
+    if ignored.any():
+        jumps.append(np.where(ignored, scales[~ignored].max() + 1, scales))
+    elif len(scales) > 1 and (gaps := np.diff(np.sort(scales))).max() > 0.5:
+        minor = scales > np.sort(scales)[gaps.argmax()]
+        jumps = [np.where(minor, IGNORED, scales + longer) for longer in (0, 1)]
+    return [np.append(jump, weight) for jump in jumps]

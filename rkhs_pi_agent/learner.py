@@ -19,6 +19,7 @@ from rkhs_pi_agent.problem import Clock, Problem
 from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.settings import Settings
+from rkhs_pi_agent.territory import in_focus
 
 OPTIMISM, CAUTION = -1.0, 1.0  # see events.py
 FIRST_EPISODES, FIRST_STEPS = 5, 100
@@ -165,6 +166,7 @@ class Learner:
 
     def _modelled(self) -> tuple[Clock, Sample, Model]:
         clock, sample = self.sample()
+        sample = in_focus(sample) if self.problem.horizon else sample
         current = self.fit.model if self.fit and self.fit.seen == self.seen else None
         return clock, sample, current or self._fit_model(sample)
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
+from rkhs_pi_agent.desirability import CostToGo
+from rkhs_pi_agent.embedding import Chart
 
 TAIL_NODES = 128
 
@@ -15,15 +17,16 @@ TAIL_NODES = 128
 class Cubature:
     """Two points on each axis of the noise about each state, which integrate a cubic exactly."""
 
-    def __init__(self, states: Array, noise: Array) -> None:
-        self._variance = max(3, noise.shape[1])
-        offsets = np.sqrt(self._variance) * np.vstack([np.zeros(len(noise)), noise.T, -noise.T])
-        self._shape = len(offsets), len(states)
-        self.nodes = (states + offsets[:, None]).reshape(-1, len(noise))
+    def __init__(self, chart: Chart, states: Array, noise: Array) -> None:
+        """`noise` is (d, r), or (n, d, r) if it differs between the states."""
+        self._variance = max(3, noise.shape[-1])
+        axes = np.sqrt(self._variance) * np.moveaxis(noise, -1, 0).reshape(noise.shape[-1], -1, states.shape[1])
+        nodes = np.concatenate([states[None], states + axes, states - axes])
+        self._shape, self._nodes = nodes.shape[:2], chart.features(rows_of(nodes))
 
-    def gain(self, values: Array) -> Array:
-        """E f(x + noise ε) - f(x), from the values of f at `nodes`."""
-        values = values.reshape(self._shape)
+    def gain(self, function: CostToGo) -> Array:
+        """E f(x + noise ε) - f(x), for an f on the chart."""
+        values = function.at(self._nodes).reshape(self._shape)
         return (values[1:] - values[0]).sum(axis=0) / (2 * self._variance)
 
 

@@ -1,5 +1,6 @@
 """Paths through the learned dynamics, under the latest policy and some noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.model import Model
-from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.territory import Territory
+
+Policy = Callable[[Array, int], Array]
 
 
 @dataclass(frozen=True)
@@ -23,23 +25,27 @@ class Paths:
 
 def imagine(
     model: Model,
-    plan: Plan | None,
+    policy: Policy | None,
     origins: Array,
     steps: int,
     territory: Territory,
     action_noise: float,
     rng: np.random.Generator,
+    copies: int = 1,
 ) -> Paths:
+    """`origins` come in `copies` blocks, which all meet the same noise of the dynamics."""
     idle = np.zeros((len(origins), len(model.effort.curvature)))
     aims, pushes, states, actions = [origins], [], [], []
-    slip = np.zeros_like(origins)
+    push = np.concatenate([model.dynamics.draw_noise(len(origins) // copies, rng)] * copies)
     for step in range(steps):
-        pushes.append(slip + model.dynamics.draw_noise(len(origins), rng))
+        pushes.append(push)
         states.append(territory.confine(aims[-1] + pushes[-1]))
-        actions.append(plan.guess(states[-1], min(step, len(plan.actors) - 1)) if plan else idle)
+        actions.append(policy(states[-1], step) if policy else idle)
         steering = model.dynamics.at(states[-1])
         aims.append(steering(actions[-1]))
-        slip = steering(actions[-1] + action_noise * rng.standard_normal(idle.shape)) - aims[-1]
+        push = model.dynamics.disturb(steering, rng, copies)
+        if action_noise:
+            push += steering(actions[-1] + action_noise * rng.standard_normal(idle.shape)) - aims[-1]
     return Paths(*map(np.array, (aims, pushes, states, actions)))
 
 

@@ -29,7 +29,8 @@ class Plan:
     look_aheads: tuple[LookAhead, ...]
     actors: tuple[Actor, ...]
     temperature: float
-    looks_ahead: bool  # a discounted plan does not: its actor averages out the errors of several fits
+    looks_ahead: bool  # only after a full stride: otherwise its actor averages out the errors of several fits
+    stride: float = 1.0  # how far the next pass should go from its actions towards the best
 
     def act(self, states: Array, step: int) -> Array:
         return self._improved(states, step)[0] if self.looks_ahead else self.guess(states, step)
@@ -38,7 +39,7 @@ class Plan:
         return -self._improved(states, step)[1] / self.temperature
 
     def guess(self, states: Array, step: int) -> Array:
-        return self.actors[step](states)
+        return self.actors[min(step, len(self.actors) - 1)](states)
 
     def _improved(self, states: Array, step: int) -> tuple[Array, Array]:
         guess = self.guess(states, step)

@@ -1,7 +1,7 @@
 """The default estimator: passes of the recursion, each on support that follows the pass before."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.support import Corridor, stationary_support
-from rkhs_pi_agent.trial import best_in_trial, is_borne_out
+from rkhs_pi_agent.trial import best_in_trial, compare
 
 FINITE_RANK, FINITE_SUPPORT = 70, 4  # the support is in states for each landmark
 STATIONARY_RANK, STATIONARY_SUPPORT = 400, 10
 RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE, LEAST_RANK = 45, 5, 40
-FINITE_PASSES, EXTRA_PASSES = 2, 3
+FINITE_SCOUT_PASSES, FINITE_FINAL_PASSES = (1, 3), (2, 10)  # the least and the most
+SHORTER, LONGER = 0.4, 1.4
 SCOUT_PASSES, FINAL_PASSES = 3, 6  # for stationary problems
 
 KnownValues = Callable[[Array, int], Array]
@@ -38,18 +39,21 @@ class Planner:
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
         if self.horizon:
-            return self._until_borne_out(cost, last, least=1)
+            return self._finite_passes(cost, last, last.stride if last else 1.0, *FINITE_SCOUT_PASSES)
         return self._discounted_passes(cost, last, SCOUT_PASSES)[-1]
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
         """A plan whose support has had time to gather around its own paths."""
         if self.horizon:
-            return self._until_borne_out(cost, last, least=FINITE_PASSES if last else 2 * FINITE_PASSES)
+            least, most = FINITE_FINAL_PASSES
+            return self._finite_passes(cost, last, 1.0, *((least, most) if last else (2 * least, 2 * most)))
         plans = self._discounted_passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
         rivals = [last, *plans] if last else plans[-FINAL_PASSES:]
         return best_in_trial(self.model, cost, rivals, self.sample, self.discount, self.rng)
 
-    def finite_pass(self, cost: StateCost, last: Plan | None, known_values: KnownValues | None = None) -> Plan:
+    def finite_pass(
+        self, cost: StateCost, last: Plan | None, stride: float = 1.0, known_values: KnownValues | None = None
+    ) -> Plan:
         horizon, rank = self.horizon or 1, self.rank or FINITE_RANK
         corridor = Corridor(self.model, last, self.sample, horizon, self.rng)
         size = FINITE_SUPPORT * max(rank, 2 * self._unknowns(0), FINITE_RANK)
@@ -60,7 +64,7 @@ class Planner:
         def backup_around(steps: range) -> Backup:
             return Backup(self.model, corridor.around(steps, size), resolution, self.rng)
 
-        return finite_horizon_pass(self.model, cost, horizon, backup_around, known_values)
+        return finite_horizon_pass(self.model, cost, horizon, backup_around, last, stride, known_values)
 
     def _discounted_pass(self, cost: StateCost, last: Plan | None) -> Plan:
         count, size = self.sample.states.shape
@@ -76,14 +80,20 @@ class Planner:
         plan = self._discounted_pass(cost, last)
         return [plan] if count == 1 else [plan, *self._discounted_passes(cost, plan, count - 1)]
 
-    def _until_borne_out(self, cost: StateCost, last: Plan | None, least: int) -> Plan:
-        """A plan that leaves its support was made by extrapolation. The next pass fits where it went."""
-        plan = self.finite_pass(cost, last)
-        for done in range(1, least + EXTRA_PASSES):
-            if done >= least and is_borne_out(self.model, cost, plan, self.sample, self.rng):
-                break
-            plan = self.finite_pass(cost, plan)
-        return plan
+    def _finite_passes(self, cost: StateCost, last: Plan | None, stride: float, least: int, most: int) -> Plan:
+        """A pass is a Newton step, and can overshoot. After one that does harm, try again with a shorter stride."""
+        kept = None
+        for done in range(1, most + 1):
+            plan = self.finite_pass(cost, last, stride)
+            verdict = compare(self.model, cost, plan, last, self.sample, self.rng)
+            if not verdict.acceptable:
+                stride *= SHORTER
+                continue
+            if done >= least and verdict.borne_out and stride == 1:
+                return plan
+            kept = last = plan
+            stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)
+        return replace(kept or plan, stride=max(stride, SHORTER**2))
 
     def _unknowns(self, rank: int) -> int:
         return max(rank, monomial_count(self.sample.states.shape[1], 2))

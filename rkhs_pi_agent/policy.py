@@ -8,7 +8,7 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.desirability import CostToGo
 from rkhs_pi_agent.dynamics import Steering
 from rkhs_pi_agent.effort import ActionCost
-from rkhs_pi_agent.embedding import Chart
+from rkhs_pi_agent.embedding import Chart, Embedding
 
 STEP_SIZES = np.array([0.0, 0.25, 1.0, 2.5])
 
@@ -60,6 +60,10 @@ class Actor:
     chart: Chart
     affine: Array  # (1 + d, k)
     weights: Array  # (r, k)
+
+    @classmethod
+    def fit(cls, embedding: Embedding, actions: Array) -> "Actor":
+        return cls(embedding.chart, *embedding.affine_and_kernel_weights(actions))
 
     def __call__(self, states: Array) -> Array:
         features = self.chart.features(states)

@@ -90,6 +90,7 @@ def regress(
     rank: int,
     previous: Regression | None = None,
     needed_gain: float = NEEDED_GAIN,
+    minor: Array | None = None,
 ) -> Regression:
     """Fit `targets`, (n, outputs). An output gets a kernel part only if the evidence calls for one."""
     rows = evenly(len(states), MOST_ROWS)
@@ -109,7 +110,10 @@ def regress(
     ridges, variances = np.ones(targets.shape[1]), np.zeros(targets.shape[1])
     if curved.any() and count > basis.shape[1] + 1:
         few = evenly(count, TUNING_SAMPLES + basis.shape[1])
-        evidence = Evidence(points[few, :size], controls[few], basis[few], residuals[few][:, curved])
+        tuning = residuals[few]
+        if previous and count > 4 * len(few):
+            tuning = tuning - _noise(previous, np.hstack([states[few], controls[few]]), targets[few])
+        evidence = Evidence(points[few, :size], controls[few], basis[few], tuning[:, curved], minor)
         kernel = evidence.maximise(previous.kernel if previous else None)
         pool = points[evenly(count, LANDMARK_POOL)]
         pivots, factor = pivoted_cholesky(kernel, pool, rank, tolerance=1e-9)
@@ -126,6 +130,14 @@ def regress(
     return Regression(
         centre, spread, degree, to_monomials @ coefficients, kernel, landmarks, weights, ridges, variances
     )
+
+
+def _noise(previous: Regression, inputs: Array, targets: Array) -> Array:
+    """Most of the noise in `targets`, by an earlier fit. Left in, it would hide the length scales from so few rows."""
+    if len(previous.centre) != inputs.shape[1]:
+        return np.zeros_like(targets)
+    usual = 3 * np.sqrt(previous.ridges * previous.variances)
+    return 0.9 * (targets - previous(inputs)).clip(-usual, usual)
 
 
 def _orthonormal(design: Array, degree: int) -> tuple[Array, Array]:

@@ -27,20 +27,22 @@ class Corridor:
         self._territory = Territory(np.vstack([sample.states, sample.arrivals]), margin=2.0)
         starts = rng.choice(sample.starts, CORRIDOR_PATHS)
         self._imagined = imagine(
-            model, plan, starts, horizon + 1, self._territory, model.action_noise / 2 or ACTION_NOISE, rng
+            model, plan and plan.guess, starts, horizon + 1, self._territory, model.action_noise / 2 or ACTION_NOISE, rng
         ).states
 
     def around(self, steps: range, size: int) -> Array:
         rng, sample = self._rng, self._sample
         near = np.abs(sample.steps - np.mean(steps)) <= 1.5 * len(steps)
-        fill, buffered = int(FILL_SHARE * size / sample.states.shape[1]), int(BUFFERED_SHARE * size)
+        # With more than a few entries, states off the plan's paths cannot cover the space, and only distort the fit.
+        breadth = max(4 - sample.states.shape[1], 0) / 3
+        fill, buffered = int(FILL_SHARE * breadth * size), int(BUFFERED_SHARE * breadth * size)
         states = np.vstack(
             [
                 rng.choice(sample.arrivals[near] if near.any() else sample.arrivals, buffered),
                 rng.choice(rows_of(self._imagined[steps]), size - buffered - fill),
             ]
         )
-        states += BLUR * self._model.dynamics.draw_noise(len(states), rng)
+        states += max(BLUR * breadth, 1) * self._model.dynamics.draw_noise(len(states), rng)
         return self._territory.confine(np.vstack([states, _fill(states, fill, rng)]))
 
 
@@ -52,7 +54,7 @@ def stationary_support(
     count = size // STATES_PER_PATH
     from_starts = min(int(MOST_FROM_STARTS * count), PATHS_PER_START * len(sample.starts))
     origins = np.vstack([rng.choice(sample.starts, from_starts), territory.draw(count - from_starts, rng)])
-    paths = imagine(model, plan, territory.blur(origins, rng), PATH_STEPS, territory, ACTION_NOISE, rng)
+    paths = imagine(model, plan and plan.guess, territory.blur(origins, rng), PATH_STEPS, territory, ACTION_NOISE, rng)
 
     # Early states are the more varied, and have the longer sums of costs after them.
     survival = model.survival(rows_of(paths.states)).reshape(PATH_STEPS, count)

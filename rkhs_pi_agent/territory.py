@@ -10,6 +10,7 @@ from rkhs_pi_agent.sample import Sample
 
 RUINOUS = 5.0  # times the cost of the worst start
 BLUR = 0.25  # as a share of the states' spread
+FENCE = 2.0
 MOST_STATES = 4_000
 EXACT = 1e-4  # the mean square below which a quadratic counts as zero on every state
 
@@ -75,3 +76,17 @@ def worth_planning_for(sample: Sample) -> Territory:
         ordinary = max(np.quantile(excess[known], 0.25), excess[known & sample.first].max(initial=0))
         kept = ~(excess > RUINOUS * ordinary) | (ordinary == 0) | sample.ended
     return Territory(np.vstack([sample.starts, sample.arrivals[kept]]), margin=0.05)
+
+
+def in_focus(sample: Sample) -> Sample:
+    """Without the far excursions of a few episodes, on which the fits would spend their rank and precision."""
+    priced = sample[np.isfinite(sample.costs)]
+    priced = priced if len(priced) else sample
+    fences = []
+    for part in (priced, priced[len(priced) // 2 :]):
+        windows = part.steps // 10
+        for window in np.unique(windows):
+            low, high = np.quantile(part.states[windows == window], [0.25, 0.75], axis=0)
+            fences += [low - FENCE * (high - low), high + FENCE * (high - low)]
+    fences = np.vstack([*fences, sample.starts])
+    return sample[((fences.min(axis=0) <= sample.states) & (sample.states <= fences.max(axis=0))).all(axis=1)]

@@ -1,15 +1,19 @@
 """Checking plans by running them on the learned dynamics."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.model import Model
-from rkhs_pi_agent.paths import imagine, step_costs
+from rkhs_pi_agent.paths import Paths, imagine, step_costs
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.territory import Territory, worth_planning_for
 
 EPISODES, MOST_STEPS = 24, 200
+NEGLIGIBLE = 0.05  # the share of the cost that a pass may add
 TOLERANCE = 0.25  # the share of its cost by which a plan may misjudge it
 
 
@@ -32,8 +36,8 @@ def best_in_trial(
     for _ in range(min(round(1.5 / (1 - discount)), MOST_STEPS)):
         shares = states[-1].reshape(len(plans), EPISODES, -1)
         actions.append(np.vstack([plan.act(share, 0) for plan, share in zip(plans, shares, strict=True)]))
-        noise = np.tile(model.dynamics.draw_noise(EPISODES, rng), (len(plans), 1))
-        states.append(territory.confine(model.dynamics.at(states[-1])(actions[-1]) + noise))
+        steering = model.dynamics.at(states[-1])
+        states.append(territory.confine(steering(actions[-1]) + model.dynamics.disturb(steering, rng, len(plans))))
     paid, onward = np.reshape(
         step_costs(model, cost, discount, np.vstack(states[:-1]), np.vstack(actions)),
         (2, -1, len(plans), EPISODES),
@@ -42,14 +46,36 @@ def best_in_trial(
     return plans[int(totals.mean(axis=1).argmin())]
 
 
-def is_borne_out(model: Model, cost: StateCost, plan: Plan, sample: Sample, rng: np.random.Generator) -> bool:
-    """Whether a finite-horizon plan's typical episode costs about what its Ψ̄ foretells."""
-    horizon, starts = len(plan.actors), rng.choice(sample.starts, EPISODES)
-    paths = imagine(model, plan, starts, horizon + 1, Territory(sample.arrivals, margin=2.0), 0.0, rng)
-    totals = np.zeros(EPISODES)
-    for step in reversed(range(horizon)):
+@dataclass(frozen=True)
+class Verdict:
+    acceptable: bool  # whether the new plan does no harm
+    borne_out: bool  # whether its typical episode costs about what its Ψ̄ foretells
+
+
+def compare(
+    model: Model, cost: StateCost, new: Plan, old: Plan | None, sample: Sample, rng: np.random.Generator
+) -> Verdict:
+    """Run two finite-horizon plans from the same starts, under the same noise."""
+
+    def both(states: Array, step: int) -> Array:
+        actions = new.guess(states[:EPISODES], step)
+        return np.concatenate([actions, old.guess(states[EPISODES:], step) if old else 0 * actions])
+
+    starts, territory = np.tile(rng.choice(sample.starts, EPISODES), (2, 1)), Territory(sample.arrivals, margin=2.0)
+    paths = imagine(model, both, starts, len(new.actors) + 1, territory, 0.0, rng, copies=2)
+    totals, before = _episode_costs(model, cost, paths).reshape(2, EPISODES)
+    foretold = -new.temperature * new.log_psi(paths.states[0, :EPISODES], 0)
+    typical = np.median(np.abs(totals))
+    borne_out = abs(np.median(totals - foretold)) <= TOLERANCE * typical + new.temperature
+    # A rare large cost sways the mean of so few episodes, so the median may acquit too.
+    acceptable = totals.mean() <= before.mean() or np.median(totals - before) <= NEGLIGIBLE * typical
+    return Verdict(bool(acceptable), bool(borne_out))
+
+
+def _episode_costs(model: Model, cost: StateCost, paths: Paths) -> Array:
+    totals = np.zeros(paths.states.shape[1])
+    for step in reversed(range(len(paths.states) - 1)):
         arrivals = paths.states[step + 1]
         totals = cost(arrivals, step) + model.ending_cost(arrivals) + model.survival(arrivals) * totals
         totals += model.effort.at(paths.states[step], step)(paths.actions[step])
-    foretold = -plan.temperature * plan.log_psi(paths.states[0], 0)
-    return bool(abs(np.median(totals - foretold)) <= TOLERANCE * np.median(np.abs(totals)) + plan.temperature)
+    return totals

@@ -75,7 +75,9 @@ def solve_linear(
     solution = LinearSolution(psis, model.temperature, model.dynamics, model.effort, None)
     if settings.act_by == "gradient":
         return solution
-    plan = planner.finite_pass(cost, scout, lambda states, step: -model.temperature * solution.log_psi(states, step))
+    plan = planner.finite_pass(
+        cost, scout, known_values=lambda states, step: -model.temperature * solution.log_psi(states, step)
+    )
     return replace(solution, plan=plan)
 
 
