@@ -21,7 +21,6 @@ from rkhs_pi_agent.policy import Actor, LookAhead
 STEPS_PER_SUPPORT = 10
 UNSETTLED_STEPS = 2  # after a large cost, for how many steps the later step's actions are a poor guess
 TRACE = 0.95  # how much of a step's future comes from its path, and not from the last fit
-STRIDE = 0.4  # how far a discounted policy moves towards the look-ahead's action
 
 
 def finite_horizon_pass(
@@ -76,6 +75,7 @@ def discounted_pass(
     rows: Array,
     backup: Backup,
     last: Plan | None,
+    stride: float,
 ) -> Plan:
     """Go backwards along imagined paths of the `last` plan, fit at their aims `rows`, and improve the policy.
 
@@ -112,8 +112,8 @@ def discounted_pass(
     effort = model.effort.at(backup.states, 0)
     look_ahead = backup.look_ahead(fit_cost_to_go(backup.embedding, totals.ravel()[rows]), effort)
     actions = last.guess(backup.states, 0) if last else np.zeros((len(rows), len(effort.curvature)))
-    actions += STRIDE * (look_ahead.improve(backup.steering, effort, actions)[0] - actions)
-    return _plan(model, [look_ahead], [Actor.fit(backup.embedding, actions)], STRIDE)
+    actions += stride * (look_ahead.improve(backup.steering, effort, actions)[0] - actions)
+    return _plan(model, [look_ahead], [Actor.fit(backup.embedding, actions)], stride)
 
 
 def _plan(model: Model, look_aheads: list[LookAhead], actors: list[Actor], stride: float) -> Plan:

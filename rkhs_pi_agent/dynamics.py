@@ -11,6 +11,7 @@ from rkhs_pi_agent.regression import Regression, evenly, regress, standardisatio
 
 RANK = 200
 OUTLIER = 9.0  # times the median error: six standard deviations of a Gaussian
+MOST_STOPPED = 0.2
 NEGLIGIBLE_NOISE = 1e-3  # as a share of the states' spread
 
 
@@ -79,6 +80,8 @@ class Dynamics:
 
 
 def fit_dynamics(states: Array, actions: Array, arrivals: Array, previous: Dynamics | None = None) -> Dynamics:
+    free = ~_at_a_stop(states, arrivals)
+    states, actions, arrivals = states[free], actions[free], arrivals[free]
     moves, spread = arrivals - states, standardisation(arrivals)[1]
     guess = previous.moves if previous else None
     for _ in range(2):
@@ -111,6 +114,14 @@ def _slip(gains: Array, errors: Array) -> Array | None:
     if steady and variances[0] > 0 and (stray**2).sum() < 0.1 * (errors**2).sum():
         return directions * np.sqrt(variances)
     return None
+
+
+def _at_a_stop(states: Array, arrivals: Array) -> Array:
+    """Rows that end on an entry's extreme, which may be a limit. Fitting its kink ruins the extrapolation."""
+    at_ends = np.hstack([arrivals == arrivals.min(axis=0), arrivals == arrivals.max(axis=0)])
+    moving = np.tile((states != arrivals).any(axis=0), 2)
+    stopped = at_ends[:, moving & (at_ends.mean(axis=0) < MOST_STOPPED)].any(axis=1)
+    return stopped & (stopped.mean() < 2 * MOST_STOPPED)
 
 
 def _usual_rows(errors: Array) -> Array:

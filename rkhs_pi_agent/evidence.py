@@ -36,7 +36,9 @@ class Evidence:
     The parameters are the log length scales, then the log of `ControlAffine.weight`.
     """
 
-    def __init__(self, states: Array, controls: Array, basis: Array, targets: Array, minor: Array | None = None) -> None:
+    def __init__(
+        self, states: Array, controls: Array, basis: Array, targets: Array, minor: Array | None = None
+    ) -> None:
         self._states = states
         self._minor = np.zeros(states.shape[1], dtype=bool) if minor is None else minor
         self._products = controls @ controls.T

@@ -11,6 +11,7 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.buffer import Buffer, check_capacity
 from rkhs_pi_agent.costs import GivenCost, Leashed, StateCost
 from rkhs_pi_agent.diagnosis import Diagnosis, diagnose
+from rkhs_pi_agent.focus import in_focus
 from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.model import Model, fit_model
 from rkhs_pi_agent.plan import Plan, Solution
@@ -19,7 +20,6 @@ from rkhs_pi_agent.problem import Clock, Problem
 from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.settings import Settings
-from rkhs_pi_agent.territory import in_focus
 
 OPTIMISM, CAUTION = -1.0, 1.0  # see events.py
 FIRST_EPISODES, FIRST_STEPS = 5, 100
@@ -166,7 +166,7 @@ class Learner:
 
     def _modelled(self) -> tuple[Clock, Sample, Model]:
         clock, sample = self.sample()
-        sample = in_focus(sample) if self.problem.horizon else sample
+        sample = in_focus(sample, self.problem.horizon)
         current = self.fit.model if self.fit and self.fit.seen == self.seen else None
         return clock, sample, current or self._fit_model(sample)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.support import Corridor, stationary_support
+from rkhs_pi_agent.territory import Territory, worth_planning_for
 from rkhs_pi_agent.trial import best_in_trial, compare
 
 FINITE_RANK, FINITE_SUPPORT = 70, 4  # the support is in states for each landmark
@@ -23,6 +25,7 @@ RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE, LEAST_RANK = 45, 5, 40
 FINITE_SCOUT_PASSES, FINITE_FINAL_PASSES = (1, 3), (2, 10)  # the least and the most
 SHORTER, LONGER = 0.4, 1.4
 SCOUT_PASSES, FINAL_PASSES = 3, 6  # for stationary problems
+STRIDE, QUADRATIC_STRIDE = 0.4, 0.8  # how far a discounted policy moves towards the look-ahead's action
 
 KnownValues = Callable[[Array, int], Array]
 
@@ -49,7 +52,10 @@ class Planner:
             return self._finite_passes(cost, last, 1.0, *((least, most) if last else (2 * least, 2 * most)))
         plans = self._discounted_passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
         rivals = [last, *plans] if last else plans[-FINAL_PASSES:]
-        return best_in_trial(self.model, cost, rivals, self.sample, self.discount, self.rng)
+        if not len(self.model.dynamics.moves.landmarks):
+            # Under linear dynamics the quadratic may be exact, and the kernel only adds the noise of its fit.
+            rivals.append(self._discounted_passes(cost, plans[-1], FINAL_PASSES, kernel=False)[-1])
+        return best_in_trial(self.model, cost, rivals, self.sample.starts, self._territory, self.discount, self.rng)
 
     def finite_pass(
         self, cost: StateCost, last: Plan | None, stride: float = 1.0, known_values: KnownValues | None = None
@@ -66,19 +72,26 @@ class Planner:
 
         return finite_horizon_pass(self.model, cost, horizon, backup_around, last, stride, known_values)
 
-    def _discounted_pass(self, cost: StateCost, last: Plan | None) -> Plan:
+    def _discounted_pass(self, cost: StateCost, last: Plan | None, kernel: bool = True) -> Plan:
+        """Without the `kernel`, the quadratic alone is fitted, and only where the starts lead."""
         count, size = self.sample.states.shape
         called_for = min(RANK_PER_ENTRY * size, int(RANK_PER_ROOT_SAMPLE * np.sqrt(count)), STATIONARY_RANK)
-        rank = self.rank or max(called_for, LEAST_RANK)
+        rank = (self.rank or max(called_for, LEAST_RANK)) if kernel else 1
         support = STATIONARY_SUPPORT * max(self._unknowns(rank), LEAST_RANK)
-        paths, rows = stationary_support(self.model, last, self.sample, support, self.rng)
-        resolution = Resolution(rank, width=1.5, ridge=0.01, roundness=1.0)
-        backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, self.rng)
-        return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
+        starts, rng = self.sample.starts, self.rng
+        paths, rows = stationary_support(self.model, last, starts, self._territory, support, rng, broad=kernel)
+        resolution = Resolution(rank, width=1.5, ridge=0.01 if kernel else 1e12, roundness=1.0)
+        backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, rng)
+        stride = STRIDE if kernel else QUADRATIC_STRIDE
+        return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last, stride)
 
-    def _discounted_passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:
-        plan = self._discounted_pass(cost, last)
-        return [plan] if count == 1 else [plan, *self._discounted_passes(cost, plan, count - 1)]
+    def _discounted_passes(self, cost: StateCost, last: Plan | None, count: int, kernel: bool = True) -> list[Plan]:
+        plan = self._discounted_pass(cost, last, kernel)
+        return [plan] if count == 1 else [plan, *self._discounted_passes(cost, plan, count - 1, kernel)]
+
+    @cached_property
+    def _territory(self) -> Territory:
+        return worth_planning_for(self.sample)
 
     def _finite_passes(self, cost: StateCost, last: Plan | None, stride: float, least: int, most: int) -> Plan:
         """A pass is a Newton step, and can overshoot. After one that does harm, try again with a shorter stride."""

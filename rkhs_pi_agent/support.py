@@ -7,7 +7,7 @@ from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.paths import Paths, imagine
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.sample import Sample
-from rkhs_pi_agent.territory import Territory, worth_planning_for
+from rkhs_pi_agent.territory import Territory
 
 CORRIDOR_PATHS = 120
 BUFFERED_SHARE, FILL_SHARE = 0.35, 0.25
@@ -27,7 +27,13 @@ class Corridor:
         self._territory = Territory(np.vstack([sample.states, sample.arrivals]), margin=2.0)
         starts = rng.choice(sample.starts, CORRIDOR_PATHS)
         self._imagined = imagine(
-            model, plan and plan.guess, starts, horizon + 1, self._territory, model.action_noise / 2 or ACTION_NOISE, rng
+            model,
+            plan and plan.guess,
+            starts,
+            horizon + 1,
+            self._territory,
+            model.action_noise / 2 or ACTION_NOISE,
+            rng,
         ).states
 
     def around(self, steps: range, size: int) -> Array:
@@ -47,14 +53,26 @@ class Corridor:
 
 
 def stationary_support(
-    model: Model, plan: Plan | None, sample: Sample, size: int, rng: np.random.Generator
+    model: Model,
+    plan: Plan | None,
+    starts: Array,
+    territory: Territory,
+    size: int,
+    rng: np.random.Generator,
+    broad: bool,
 ) -> tuple[Paths, Array]:
-    """Paths from near the episodes' starts and from all over the buffer, and which of their aims to fit on."""
-    territory = worth_planning_for(sample)
+    """Imagined paths, and which of their aims to fit on.
+
+    They set out near the `starts`; if `broad`, from all over the territory too, and with noisy actions.
+    """
     count = size // STATES_PER_PATH
-    from_starts = min(int(MOST_FROM_STARTS * count), PATHS_PER_START * len(sample.starts))
-    origins = np.vstack([rng.choice(sample.starts, from_starts), territory.draw(count - from_starts, rng)])
-    paths = imagine(model, plan and plan.guess, territory.blur(origins, rng), PATH_STEPS, territory, ACTION_NOISE, rng)
+    origins = rng.choice(starts, count)
+    if broad:
+        fill = int(FILL_SHARE * count * np.clip((6 - starts.shape[1]) / 3, 0, 1))
+        started = min(int(MOST_FROM_STARTS * (count - fill)), PATHS_PER_START * len(starts))
+        origins[started:] = np.vstack([territory.draw(count - started - fill, rng), territory.fill(fill, rng)])
+    origins = territory.blur(origins, rng)
+    paths = imagine(model, plan and plan.guess, origins, PATH_STEPS, territory, ACTION_NOISE * broad, rng)
 
     # Early states are the more varied, and have the longer sums of costs after them.
     survival = model.survival(rows_of(paths.states)).reshape(PATH_STEPS, count)

@@ -4,13 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.focus import ordinary_states
 from rkhs_pi_agent.polynomials import Quadratic, monomials
 from rkhs_pi_agent.regression import evenly, standardisation
 from rkhs_pi_agent.sample import Sample
 
-RUINOUS = 5.0  # times the cost of the worst start
+MARGIN = 0.3
 BLUR = 0.25  # as a share of the states' spread
-FENCE = 2.0
+HARD_STOP = 3  # so many states right on a side of the box show that nothing lies beyond
 MOST_STATES = 4_000
 EXACT = 1e-4  # the mean square below which a quadratic counts as zero on every state
 
@@ -22,7 +23,10 @@ class Territory:
         self._centre, self._spread = standardisation(states)
         points = (states - self._centre) / self._spread
         slack = margin * np.ptp(points, axis=0)
-        self._low, self._high = points.min(axis=0) - slack, points.max(axis=0) + slack
+        self._low, self._high = (
+            end + np.where((points == end).sum(axis=0) >= HARD_STOP, 0, widening)
+            for end, widening in ((points.min(axis=0), -slack), (points.max(axis=0), slack))
+        )
         self._points = points[evenly(len(points), MOST_STATES)]
 
         self._invariants = _invariants(self._points)
@@ -44,6 +48,11 @@ class Territory:
         gaps = KDTree(pool).query(pool, k=[min(10, len(pool))])[0][:, 0]
         odds = np.minimum(gaps, np.quantile(gaps, 0.99)) ** 2 + 1e-12
         return self._centre + self._spread * rng.choice(pool, count, p=odds / odds.sum())
+
+    def fill(self, count: int, rng: np.random.Generator) -> Array:
+        """States from all over the box, seen or not."""
+        states = self._centre + self._spread * rng.uniform(self._low, self._high, (count, len(self._low)))
+        return self.confine(self.confine(self.confine(states)))
 
     def blur(self, states: Array, rng: np.random.Generator) -> Array:
         return self.confine(states + BLUR * self._spread * rng.standard_normal(states.shape))
@@ -68,25 +77,4 @@ def _derivatives(weights: Array, size: int) -> tuple[Array, Array]:
 
 
 def worth_planning_for(sample: Sample) -> Territory:
-    """The buffer's states, less those of runaway episodes, which would set the scale for all the rest."""
-    known = np.isfinite(sample.costs)
-    kept = np.ones(len(sample), dtype=bool)
-    if known.any():
-        excess = sample.costs - sample.costs[known].min()
-        ordinary = max(np.quantile(excess[known], 0.25), excess[known & sample.first].max(initial=0))
-        kept = ~(excess > RUINOUS * ordinary) | (ordinary == 0) | sample.ended
-    return Territory(np.vstack([sample.starts, sample.arrivals[kept]]), margin=0.05)
-
-
-def in_focus(sample: Sample) -> Sample:
-    """Without the far excursions of a few episodes, on which the fits would spend their rank and precision."""
-    priced = sample[np.isfinite(sample.costs)]
-    priced = priced if len(priced) else sample
-    fences = []
-    for part in (priced, priced[len(priced) // 2 :]):
-        windows = part.steps // 10
-        for window in np.unique(windows):
-            low, high = np.quantile(part.states[windows == window], [0.25, 0.75], axis=0)
-            fences += [low - FENCE * (high - low), high + FENCE * (high - low)]
-    fences = np.vstack([*fences, sample.starts])
-    return sample[((fences.min(axis=0) <= sample.states) & (sample.states <= fences.max(axis=0))).all(axis=1)]
+    return Territory(ordinary_states(sample), MARGIN)

@@ -10,7 +10,7 @@ from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.paths import Paths, imagine, step_costs
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.sample import Sample
-from rkhs_pi_agent.territory import Territory, worth_planning_for
+from rkhs_pi_agent.territory import Territory
 
 EPISODES, MOST_STEPS = 24, 200
 NEGLIGIBLE = 0.05  # the share of the cost that a pass may add
@@ -21,7 +21,8 @@ def best_in_trial(
     model: Model,
     cost: StateCost,
     plans: list[Plan],
-    sample: Sample,
+    starts: Array,
+    territory: Territory,
     discount: float,
     rng: np.random.Generator,
 ) -> Plan:
@@ -29,8 +30,7 @@ def best_in_trial(
 
     All plans meet the same origins and noise. Where few starts have been seen, buffered states add to them.
     """
-    territory = worth_planning_for(sample)
-    starts = rng.permutation(sample.starts)[:EPISODES]
+    starts = rng.permutation(starts)[:EPISODES]
     origins = np.vstack([starts, territory.draw(EPISODES - len(starts), rng)])
     states, actions = [np.tile(origins, (len(plans), 1))], []
     for _ in range(min(round(1.5 / (1 - discount)), MOST_STEPS)):

@@ -1,0 +1,41 @@
+"""Leaving out the far excursions of a few episodes, which would set the scale of every fit."""
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.sample import Sample
+
+RUINOUS = 5.0  # times the cost of the worst start
+FENCE = 2.0  # how far beyond a range the focus reaches, in widths of that range
+STEPS_PER_RANGE = 10
+
+
+def in_focus(sample: Sample, horizon: int | None) -> Sample:
+    """The transitions that set out from near the usual states. Those of a nearby cliff stay."""
+    ranges = _interquartile_ranges(sample) if horizon else [np.quantile(ordinary_states(sample), [0, 1], axis=0)]
+    fences = [(low - FENCE * (high - low), high + FENCE * (high - low)) for low, high in ranges]
+    inside = np.vstack([sample.starts, *fences])
+    kept = ((inside.min(axis=0) <= sample.states) & (sample.states <= inside.max(axis=0))).all(axis=1)
+    return sample if kept.all() else sample[kept]
+
+
+def ordinary_states(sample: Sample) -> Array:
+    """The states of a stationary problem's buffer, less those of runaway episodes."""
+    known = np.isfinite(sample.costs)
+    kept = np.ones(len(sample), dtype=bool)
+    if known.any():
+        excess = sample.costs - sample.costs[known].min()
+        ordinary = max(np.quantile(excess[known], 0.25), excess[known & sample.first].max(initial=0))
+        kept = ~(excess > RUINOUS * ordinary) | (ordinary == 0) | sample.ended
+    return np.vstack([sample.starts, sample.arrivals[kept]])
+
+
+def _interquartile_ranges(sample: Sample) -> list[Array]:
+    """For each stretch of the horizon: over this task's transitions, and over their later half, which may move on."""
+    rows = np.flatnonzero(np.isfinite(sample.costs))
+    rows = rows if len(rows) else np.arange(len(sample))
+    ranges = []
+    for part in (rows, rows[len(rows) // 2 :]):
+        states, stretches = sample.states[part], sample.steps[part] // STEPS_PER_RANGE
+        ranges += [np.quantile(states[stretches == each], [0.25, 0.75], axis=0) for each in np.unique(stretches)]
+    return ranges
