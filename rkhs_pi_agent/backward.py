@@ -20,6 +20,8 @@ from rkhs_pi_agent.policy import Actor, LookAhead
 
 STEPS_PER_SUPPORT = 10
 UNSETTLED_STEPS = 2  # after a large cost, for how many steps the later step's actions are a poor guess
+STRIDE = 0.4  # how far a discounted policy moves towards the look-ahead's action
+QUADRATIC_STEPS = 60
 TRACE = 0.95  # how much of a step's future comes from its path, and not from the last fit
 
 
@@ -75,7 +77,6 @@ def discounted_pass(
     rows: Array,
     backup: Backup,
     last: Plan | None,
-    stride: float,
 ) -> Plan:
     """Go backwards along imagined paths of the `last` plan, fit at their aims `rows`, and improve the policy.
 
@@ -112,8 +113,22 @@ def discounted_pass(
     effort = model.effort.at(backup.states, 0)
     look_ahead = backup.look_ahead(fit_cost_to_go(backup.embedding, totals.ravel()[rows]), effort)
     actions = last.guess(backup.states, 0) if last else np.zeros((len(rows), len(effort.curvature)))
-    actions += stride * (look_ahead.improve(backup.steering, effort, actions)[0] - actions)
-    return _plan(model, [look_ahead], [Actor.fit(backup.embedding, actions)], stride)
+    actions += STRIDE * (look_ahead.improve(backup.steering, effort, actions)[0] - actions)
+    return _plan(model, [look_ahead], [Actor.fit(backup.embedding, actions)], STRIDE)
+
+
+def quadratic_pass(model: Model, cost: StateCost, discount: float, backup: Backup) -> Plan:
+    """One-step backups of a discounted problem, for an embedding with no kernel and so few errors to seek out."""
+    effort, arrival = model.effort.at(backup.states, 0), backup.arrival(cost, 0)
+    values = before = np.zeros(len(backup.states))
+    actions = np.zeros((len(values), len(effort.curvature)))
+    for _ in range(QUADRATIC_STEPS):
+        look_ahead = backup.look_ahead(backup.expectation(arrival, discount * values), effort)
+        before, (actions, values) = values, look_ahead.improve(backup.steering, effort, actions)
+    # By now only the level still moves, and its steps shrink by the discount.
+    values = values + np.median(values - before) * discount / (1 - discount)
+    look_ahead = backup.look_ahead(backup.expectation(arrival, discount * values), effort)
+    return _plan(model, [look_ahead], [Actor.fit(backup.embedding, actions)], 1.0)
 
 
 def _plan(model: Model, look_aheads: list[LookAhead], actors: list[Actor], stride: float) -> Plan:

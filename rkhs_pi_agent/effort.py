@@ -49,6 +49,7 @@ class LearnedEffort:
     regression: Regression
     timed: bool  # whether the step's number is an input
     lowest: float  # no step is believed to cost less, however the regression extrapolates
+    optimism: float = 0.0  # standard deviations to take off where the regression is in doubt
 
     def at(self, states: Array, step: int) -> ActionCost:
         regression, polynomial = self.regression, self._polynomial
@@ -60,6 +61,8 @@ class LearnedEffort:
         if len(regression.landmarks):
             curved = regression.kernel_part(inputs)[:, 0]
             base, slope = base + curved[:, 0], slope + curved[:, 1:]
+            if self.optimism:
+                base -= self.optimism * regression.doubt(np.hstack([inputs, 0 * slope]))[:, 0]
         return ActionCost(np.maximum(base, self.lowest), slope, self.curvature)
 
     def without_state_cost(self) -> ActionCost:

@@ -6,6 +6,7 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.sample import Sample
 
 RUINOUS = 5.0  # times the cost of the worst start
+RUNAWAY = 1e3  # costs that span this factor grow so fast that even their lowest quarter may be ruinous
 FENCE = 2.0  # how far beyond a range the focus reaches, in widths of that range
 STEPS_PER_RANGE = 10
 
@@ -25,7 +26,8 @@ def ordinary_states(sample: Sample) -> Array:
     kept = np.ones(len(sample), dtype=bool)
     if known.any():
         excess = sample.costs - sample.costs[known].min()
-        ordinary = max(np.quantile(excess[known], 0.25), excess[known & sample.first].max(initial=0))
+        lowest, low, highest = np.quantile(excess[known], [0.03, 0.25, 1])
+        ordinary = max(lowest if highest > RUNAWAY * low else low, excess[known & sample.first].max(initial=0))
         kept = ~(excess > RUINOUS * ordinary) | (ordinary == 0) | sample.ended
     return np.vstack([sample.starts, sample.arrivals[kept]])
 

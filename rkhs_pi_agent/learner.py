@@ -93,8 +93,8 @@ class Learner:
                 fresh = sample[self.fit.seen - self.seen :]
                 diagnosis = self._diagnose(self.fit.model, fresh)
             if self.settings.exploration == "optimistic":
-                planner = self._planner(model, sample, purpose=0)
-                cost = self._cost(model, OPTIMISM)
+                believed = model if self.problem.horizon else model.hopeful()
+                planner, cost = self._planner(believed, sample, purpose=0), self._cost(believed, OPTIMISM)
                 if self.problem.horizon and not self.cost:
                     cost = Leashed(cost, *standardisation(sample.arrivals), toll=model.temperature / 2)
                 scout = planner.scout(cost, self.fit.scout if self.fit else None)

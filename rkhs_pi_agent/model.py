@@ -8,13 +8,14 @@ from scipy.special import ndtri
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.costs import LearnedCost, fit_costs
 from rkhs_pi_agent.dynamics import Dynamics, fit_dynamics
-from rkhs_pi_agent.effort import ActionCost, Effort
+from rkhs_pi_agent.effort import ActionCost, Effort, LearnedEffort
 from rkhs_pi_agent.ending import Ending, fit_ending
 from rkhs_pi_agent.events import fit_event
 from rkhs_pi_agent.importance import LEAST_NOISE
 from rkhs_pi_agent.regression import evenly
 from rkhs_pi_agent.sample import Sample
 
+HOPE = 3.0  # standard deviations
 HOMING = 0.2  # as a share of the typical step's cost
 NO_COST = LearnedCost(None, False, (), ())
 
@@ -36,6 +37,11 @@ class Model:
         """For use with a cost function that stands for all of them."""
         ending = self.ending and replace(self.ending, cost=None, homing=0.0)
         return replace(self, effort=self.effort.without_state_cost(), cost=NO_COST, ending=ending)
+
+    def hopeful(self) -> "Model":
+        """For exploring: a chance hump in the extrapolated cost must not fence off the states behind it."""
+        effort = replace(self.effort, optimism=HOPE) if isinstance(self.effort, LearnedEffort) else self.effort
+        return replace(self, effort=effort, cost=replace(self.cost, optimism=HOPE))
 
     def ending_cost(self, states: Array) -> Array:
         return self.ending.expected_cost(states) if self.ending else np.zeros(len(states))

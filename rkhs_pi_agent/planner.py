@@ -8,16 +8,16 @@ import numpy as np
 
 from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.backup import Backup
-from rkhs_pi_agent.backward import discounted_pass, finite_horizon_pass
+from rkhs_pi_agent.backward import discounted_pass, finite_horizon_pass, quadratic_pass
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.embedding import Resolution
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
-from rkhs_pi_agent.support import Corridor, stationary_support
+from rkhs_pi_agent.support import Corridor, quadratic_support, stationary_support
 from rkhs_pi_agent.territory import Territory, worth_planning_for
-from rkhs_pi_agent.trial import best_in_trial, compare
+from rkhs_pi_agent.trial import compare, trial_costs
 
 FINITE_RANK, FINITE_SUPPORT = 70, 4  # the support is in states for each landmark
 STATIONARY_RANK, STATIONARY_SUPPORT = 400, 10
@@ -25,7 +25,9 @@ RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE, LEAST_RANK = 45, 5, 40
 FINITE_SCOUT_PASSES, FINITE_FINAL_PASSES = (1, 3), (2, 10)  # the least and the most
 SHORTER, LONGER = 0.4, 1.4
 SCOUT_PASSES, FINAL_PASSES = 3, 6  # for stationary problems
-STRIDE, QUADRATIC_STRIDE = 0.4, 0.8  # how far a discounted policy moves towards the look-ahead's action
+FINAL_ROUNDS, TRIED = 3, 4  # after each round of passes, its last few go on trial
+SETTLED = 0.15  # no further round if their costs agree to this share
+NO_KERNEL = Resolution(rank=1, width=1.0, ridge=1e12, roundness=1.0)
 
 KnownValues = Callable[[Array, int], Array]
 
@@ -43,19 +45,23 @@ class Planner:
         """A rough plan, good enough to gather data with."""
         if self.horizon:
             return self._finite_passes(cost, last, last.stride if last else 1.0, *FINITE_SCOUT_PASSES)
-        return self._discounted_passes(cost, last, SCOUT_PASSES)[-1]
+        plans = [self._discounted_passes(cost, last, SCOUT_PASSES)[-1], *self._quadratic_plans(cost)]
+        return plans[int(self._trial(cost, plans).argmin()) if plans[1:] else 0]
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
         """A plan whose support has had time to gather around its own paths."""
         if self.horizon:
             least, most = FINITE_FINAL_PASSES
             return self._finite_passes(cost, last, 1.0, *((least, most) if last else (2 * least, 2 * most)))
-        plans = self._discounted_passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
-        rivals = [last, *plans] if last else plans[-FINAL_PASSES:]
-        if not len(self.model.dynamics.moves.landmarks):
-            # Under linear dynamics the quadratic may be exact, and the kernel only adds the noise of its fit.
-            rivals.append(self._discounted_passes(cost, plans[-1], FINAL_PASSES, kernel=False)[-1])
-        return best_in_trial(self.model, cost, rivals, self.sample.starts, self._territory, self.discount, self.rng)
+        rivals = [last, *self._quadratic_plans(cost)] if last else self._quadratic_plans(cost)
+        for _ in range(FINAL_ROUNDS):
+            plans = self._discounted_passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
+            last, rivals = plans[-1], [*rivals, *plans[-TRIED:]]
+            totals = self._trial(cost, rivals)
+            rivals, passed = [rivals[int(totals.argmin())]], totals[-TRIED:]
+            if rivals[0].looks_ahead or np.median(passed) - passed.min() <= SETTLED * abs(passed.min()):
+                break
+        return rivals[0]
 
     def finite_pass(
         self, cost: StateCost, last: Plan | None, stride: float = 1.0, known_values: KnownValues | None = None
@@ -72,22 +78,29 @@ class Planner:
 
         return finite_horizon_pass(self.model, cost, horizon, backup_around, last, stride, known_values)
 
-    def _discounted_pass(self, cost: StateCost, last: Plan | None, kernel: bool = True) -> Plan:
-        """Without the `kernel`, the quadratic alone is fitted, and only where the starts lead."""
+    def _discounted_pass(self, cost: StateCost, last: Plan | None) -> Plan:
         count, size = self.sample.states.shape
         called_for = min(RANK_PER_ENTRY * size, int(RANK_PER_ROOT_SAMPLE * np.sqrt(count)), STATIONARY_RANK)
-        rank = (self.rank or max(called_for, LEAST_RANK)) if kernel else 1
+        rank = self.rank or max(called_for, LEAST_RANK)
         support = STATIONARY_SUPPORT * max(self._unknowns(rank), LEAST_RANK)
-        starts, rng = self.sample.starts, self.rng
-        paths, rows = stationary_support(self.model, last, starts, self._territory, support, rng, broad=kernel)
-        resolution = Resolution(rank, width=1.5, ridge=0.01 if kernel else 1e12, roundness=1.0)
-        backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, rng)
-        stride = STRIDE if kernel else QUADRATIC_STRIDE
-        return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last, stride)
+        paths, rows = stationary_support(self.model, last, self.sample.starts, self._territory, support, self.rng)
+        resolution = Resolution(rank, width=1.5, ridge=0.01, roundness=1.0)
+        backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, self.rng)
+        return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
 
-    def _discounted_passes(self, cost: StateCost, last: Plan | None, count: int, kernel: bool = True) -> list[Plan]:
-        plan = self._discounted_pass(cost, last, kernel)
-        return [plan] if count == 1 else [plan, *self._discounted_passes(cost, plan, count - 1, kernel)]
+    def _discounted_passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:
+        plan = self._discounted_pass(cost, last)
+        return [plan] if count == 1 else [plan, *self._discounted_passes(cost, plan, count - 1)]
+
+    def _quadratic_plans(self, cost: StateCost) -> list[Plan]:
+        """One under linear dynamics, where the quadratic may be exact and the kernel only add noise; else none."""
+        if len(self.model.dynamics.moves.landmarks):
+            return []
+        states = quadratic_support(self.sample, FINITE_SUPPORT * max(self._unknowns(0), LEAST_RANK), self.rng)
+        return [quadratic_pass(self.model, cost, self.discount, Backup(self.model, states, NO_KERNEL, self.rng))]
+
+    def _trial(self, cost: StateCost, plans: list[Plan]) -> Array:
+        return trial_costs(self.model, cost, plans, self.sample.starts, self._territory, self.discount, self.rng)
 
     @cached_property
     def _territory(self) -> Territory:

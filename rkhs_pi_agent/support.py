@@ -6,6 +6,7 @@ from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.paths import Paths, imagine
 from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.territory import Territory
 
@@ -53,32 +54,28 @@ class Corridor:
 
 
 def stationary_support(
-    model: Model,
-    plan: Plan | None,
-    starts: Array,
-    territory: Territory,
-    size: int,
-    rng: np.random.Generator,
-    broad: bool,
+    model: Model, plan: Plan | None, starts: Array, territory: Territory, size: int, rng: np.random.Generator
 ) -> tuple[Paths, Array]:
-    """Imagined paths, and which of their aims to fit on.
-
-    They set out near the `starts`; if `broad`, from all over the territory too, and with noisy actions.
-    """
+    """Paths from near the `starts` and from all over the territory, and which of their aims to fit on."""
     count = size // STATES_PER_PATH
-    origins = rng.choice(starts, count)
-    if broad:
-        fill = int(FILL_SHARE * count * np.clip((6 - starts.shape[1]) / 3, 0, 1))
-        started = min(int(MOST_FROM_STARTS * (count - fill)), PATHS_PER_START * len(starts))
-        origins[started:] = np.vstack([territory.draw(count - started - fill, rng), territory.fill(fill, rng)])
-    origins = territory.blur(origins, rng)
-    paths = imagine(model, plan and plan.guess, origins, PATH_STEPS, territory, ACTION_NOISE * broad, rng)
+    fill = int(FILL_SHARE * count * np.clip((6 - starts.shape[1]) / 3, 0, 1))
+    started = min(int(MOST_FROM_STARTS * (count - fill)), PATHS_PER_START * len(starts))
+    origins = [rng.choice(starts, started), territory.draw(count - started - fill, rng), territory.fill(fill, rng)]
+    blurred = territory.blur(np.vstack(origins), rng)
+    paths = imagine(model, plan and plan.guess, blurred, PATH_STEPS, territory, ACTION_NOISE, rng)
 
     # Early states are the more varied, and have the longer sums of costs after them.
     survival = model.survival(rows_of(paths.states)).reshape(PATH_STEPS, count)
     alive = np.vstack([np.ones(count), survival[:-1]]).cumprod(axis=0)
     odds = (alive * np.exp(-np.arange(PATH_STEPS) / TYPICAL_STEP)[:, None]).ravel() + 1e-9
     return paths, rng.choice(len(odds), size, replace=False, p=odds / odds.sum())
+
+
+def quadratic_support(sample: Sample, size: int, rng: np.random.Generator) -> Array:
+    """A cloud about the starts and the cheapest states, dense at its centre, where few actions meet their bounds."""
+    cheapest = sample.states[np.argsort(sample.costs)[: max(len(sample.starts), 5)]]
+    centre, spread = standardisation(np.vstack([sample.starts, cheapest]))
+    return centre + spread * rng.random((size, 1)) * rng.standard_normal((size, len(centre)))
 
 
 def _fill(states: Array, count: int, rng: np.random.Generator) -> Array:

@@ -17,7 +17,7 @@ NEGLIGIBLE = 0.05  # the share of the cost that a pass may add
 TOLERANCE = 0.25  # the share of its cost by which a plan may misjudge it
 
 
-def best_in_trial(
+def trial_costs(
     model: Model,
     cost: StateCost,
     plans: list[Plan],
@@ -25,8 +25,8 @@ def best_in_trial(
     territory: Territory,
     discount: float,
     rng: np.random.Generator,
-) -> Plan:
-    """Approximate policy iteration does not improve at every pass, so the last plan need not be the best.
+) -> Array:
+    """Each discounted plan's cost. Approximate policy iteration does not improve at every pass.
 
     All plans meet the same origins and noise. Where few starts have been seen, buffered states add to them.
     """
@@ -43,7 +43,10 @@ def best_in_trial(
         (2, -1, len(plans), EPISODES),
     )
     totals = paid[0] + (paid[1:] * onward[:-1].cumprod(axis=0)).sum(axis=0)
-    return plans[int(totals.mean(axis=1).argmin())]
+    # An origin from which every plan runs away must not outvote the real starts.
+    excess = totals.min(axis=0) - totals.min()
+    usual = max(excess[: len(starts)].max(), np.quantile(excess, 0.25))
+    return np.average(totals, axis=1, weights=1 / np.maximum(excess, usual) if usual else None)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from rkhs_pi_agent.experiments.runs import RUN_FILES, Run, holds_run, write_text
 from rkhs_pi_agent.experiments.tables import printable
 
 DEFAULT_STEPS = 10_000
-SCORES = "runs/scores"
+RACED = ("DoubleSlit-v0", "ArmReach-v0", "Pendulum-v1")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,6 +47,8 @@ def _parser() -> Parser:
             _evaluate_options,
             _evaluate,
         ),
+        ("benchmark", "Race the agent and its rivals over environments and seeds.", _benchmark_options, _benchmark),
+        ("search", "Try a rival's settings, one change at a time.", _search_options, _search),
         ("score", "Measure the agent's published scores, over seeds.", _score_options, _score),
         ("figures", "Redraw the paper's figures, with error bars over seeds.", _figures_options, _figures),
     ):
@@ -113,6 +116,7 @@ def _train(options: argparse.Namespace) -> None:
             raise ValueError(f"the run to resume has {name} {getattr(run, name)!r}: keep it, or choose another --out")
     elif options.env:
         run = replace(Run(options.env, algorithms.AGENT, seed=0, steps=DEFAULT_STEPS), **given)
+        run.settings = algorithms.tuned_settings(run.algo, run.env) | run.settings
     else:
         raise ValueError("no environment was named: add --env, such as --env DoubleSlit-v0")
     if options.estimator and run.algo != algorithms.AGENT:
@@ -151,9 +155,9 @@ def _evaluate(options: argparse.Namespace) -> None:
         print(f"Wrote {printable(str(record_video(evaluation)))}")
 
 
-def _seed_options(parser: argparse.ArgumentParser) -> None:
+def _seed_options(parser: argparse.ArgumentParser, seeds: int = 10, out: str = "runs/scores") -> None:
     add = parser.add_argument
-    add("--seeds", type=whole(1), default=10, metavar="N", help="use seeds 0 to N - 1 (default: 10)")
+    add("--seeds", type=whole(1), default=seeds, metavar="N", help=f"how many (default: {seeds})")
     add(
         "--jobs",
         type=whole(1),
@@ -164,10 +168,48 @@ def _seed_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--out",
         type=Path,
-        default=Path(SCORES),
+        default=Path(out),
         metavar="DIR",
-        help=f"results already there are kept (default: {SCORES})",
+        help=f"results already there are kept (default: {out})",
     )
+
+
+def _benchmark_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "example: rkhs-pi benchmark --envs Pendulum-v1 --algos rkhs-pi sac --steps 5000 --seeds 3"
+    add = parser.add_argument
+    add("--envs", nargs="+", default=RACED, metavar="ID", help=f"(default: {' '.join(RACED)})")
+    add("--algos", nargs="+", default=algorithms.ALGORITHMS, metavar="NAME", help="(default: all)")
+    add("--steps", type=whole(1), help="the most that a run may take (default: the agent's budget for the task)")
+    add("--dask", metavar="ADDRESS", help="run on this Dask scheduler's workers, such as tcp://127.0.0.1:8786")
+    add("--draw", type=Path, metavar="CSV", help="run nothing: sum up and draw this table of results")
+    _seed_options(parser, seeds=3, out="runs/benchmark")
+
+
+def _benchmark(options: argparse.Namespace) -> None:
+    from rkhs_pi_agent.experiments.benchmark.race import run_benchmark
+    from rkhs_pi_agent.experiments.benchmark.report import report, tabulate
+    from rkhs_pi_agent.experiments.measuring import on_cluster
+
+    if not options.draw:
+        names, jobs = list(map(algorithms.canonical, options.algos)), -1 if options.dask else options.jobs
+        with on_cluster(options.dask) if options.dask else nullcontext():
+            run_benchmark([env.strip() for env in options.envs], names, options.seeds, options.steps, jobs, options.out)
+    print(report(options.draw or tabulate(options.out), options.out))
+
+
+def _search_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--env", required=True, help="a Gymnasium id")
+    add("--algo", required=True, help=f"one of {', '.join(algorithms.RIVALS)}")
+    add("--steps", type=whole(1), help="for each try (default: the agent's budget for the task)")
+    _seed_options(parser, seeds=1, out="runs/search")
+
+
+def _search(options: argparse.Namespace) -> None:
+    from rkhs_pi_agent.experiments.benchmark.search import search
+
+    algorithm = algorithms.canonical(options.algo)
+    print(search(options.env.strip(), algorithm, options.steps, options.seeds, options.jobs, options.out))
 
 
 def _score_options(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_agent.experiments.references.linear_quadratic import LinearQuadratic
 from rkhs_pi_agent.extras import require
 
-EPISODES = 50
+EPISODES, TIMED_STEPS = 50, 100
 HOME_TIP = (0.6, 0.0, 0.652)
 
 
@@ -31,7 +31,7 @@ def cost_ratio(env_id: str, steps: int, keywords: dict[str, Any], seed: int) -> 
 
 
 def return_on(env_id: str, steps: int, seed: int) -> dict[str, float]:
-    return _learned_return(partial(_make, env_id), steps, seed)
+    return _learned_return(partial(make, env_id), steps, seed)
 
 
 def riccati_ratio(steps: int, seed: int) -> dict[str, float]:
@@ -46,13 +46,10 @@ def against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
 
     The peak memory is the process's, read before torch is imported.
     """
-    import resource  # Windows has none
-
-    make_env = partial(_make, env_id)
+    make_env = partial(make, env_id)
     with make_env() as env:
-        own = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        sac = algorithms.create("sac", env, seed, {})
+        own, peak = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1], peak_mebibytes()
+        sac = algorithms.create("sac", env, seed, {}).model
         rival = timed(lambda: sac.learn(steps))[1]
         offline = RKHSPI(env=env, seed=seed).observe_dataset(sac.replay_buffer).refit()
     return {
@@ -63,6 +60,41 @@ def against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
         "SAC return": mean_return(sac, make_env, EPISODES),
         "return from SAC's buffer": mean_return(offline, make_env, EPISODES),
     }
+
+
+def against_sacs_rate(env_id: str, steps: int, seed: int) -> dict[str, float]:
+    """SAC's steps all cost the same once it learns, so it is timed on a few, before and after the agent."""
+    with make(env_id) as env, make(env_id) as other:
+        sac = algorithms.create("sac", other, seed, {}).model
+        sac.learn(sac.learning_starts + 10)
+
+        def rate() -> float:
+            return timed(lambda: sac.learn(TIMED_STEPS, reset_num_timesteps=False))[1] / TIMED_STEPS
+
+        before, own = rate(), timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1]
+        rival = (before + rate()) / 2 * (steps - sac.learning_starts)
+    return {"CPU s": own, "SAC CPU s": rival, "SAC CPU / own": rival / own}
+
+
+def rescaled_return(env_id: str, steps: int, seed: int) -> dict[str, float]:
+    """Learn with each observation entry and the reward in other units; score in the original ones."""
+    rng = np.random.default_rng([3, seed])
+    with make(env_id) as env:
+        units = 10 ** rng.uniform(-3, 3, gym.spaces.flatdim(env.observation_space))
+
+    def make_env() -> gym.Env[Any, Any]:
+        space = gym.spaces.Box(-np.inf, np.inf, units.shape, np.float64)
+        return gym.wrappers.TransformObservation(make(env_id), lambda observation: units * observation, space)
+
+    factor = 10 ** rng.uniform(-4, 4)
+    with gym.wrappers.TransformReward(make_env(), lambda reward: factor * float(reward)) as env:
+        return {"return": mean_return(RKHSPI(env=env, seed=seed).learn(steps), make_env, EPISODES)}
+
+
+def peak_mebibytes() -> float:
+    import resource  # Windows has none
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def random_layout(index: int) -> dict[str, Any]:
@@ -86,7 +118,7 @@ def _learned_return(make_env: Any, steps: int, seed: int) -> dict[str, float]:
     return {"return": mean_return(agent, make_env, EPISODES), "CPU s": seconds}
 
 
-def _make(env_id: str) -> gym.Env[Any, Any]:
+def make(env_id: str) -> gym.Env[Any, Any]:
     if env_id == "IdentityEnvBox":
         return require("stable_baselines3.common.envs", "sb3").IdentityEnvBox(eps=0.5)
-    return make_environment(env_id)
+    return LinearQuadratic() if env_id == "linear-quadratic" else make_environment(env_id)

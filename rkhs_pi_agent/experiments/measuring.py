@@ -1,39 +1,65 @@
 """Running measurements over seeds, in parallel, with each result saved as it finishes."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from time import process_time
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from tqdm.auto import tqdm
 
 from rkhs_pi_agent.experiments.runs import write_text
+from rkhs_pi_agent.extras import require
 
 Result = TypeVar("Result")
 Measurement = Callable[[int], Mapping[str, Any]]
 """From a seed to named figures. Lists among them are data for plots."""
 
+CONNECT_SECONDS = 10
+
 
 def measure(
     measurements: Mapping[str, Measurement], seeds: Iterable[int], jobs: int, directory: Path
 ) -> dict[str, list[dict[str, Any]]]:
-    """Each measurement's results, one for each seed. Those already in `directory` are not run again."""
+    """Each measurement's results, one for each seed. Those already in `directory` are not run again.
+
+    This process does the saving, so workers need not share its disk. One failure does not stop the others.
+    """
     paths = {(name, seed): directory / name / f"{seed}.json" for seed in seeds for name in measurements}
-    missing = [
-        delayed(_save)(measurements[name], seed, path) for (name, seed), path in paths.items() if not path.exists()
-    ]
-    for _ in tqdm(
-        Parallel(jobs, return_as="generator_unordered", batch_size=1)(missing),
-        total=len(missing),
-        disable=None,
-    ):
-        pass
+    missing = [delayed(_attempt)(key, measurements[key[0]]) for key, path in paths.items() if not path.exists()]
+    finished = Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="all")(missing)
+    failures = []
+    for key, outcome in tqdm(finished, total=len(missing), disable=None):
+        if isinstance(outcome, Exception):
+            failures.append(outcome)
+        else:
+            write_text(paths[key], outcome)
+    if failures:
+        raise failures[0]
     results: dict[str, list[dict[str, Any]]] = {name: [] for name in measurements}
     for (name, _), path in paths.items():
-        results[name].append(json.loads(path.read_bytes()))
+        results[name].append(read_result(path))
     return results
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"cannot read {str(path)!r} ({error}): delete it, and it is measured again") from error
+
+
+@contextmanager
+def on_cluster(address: str) -> Iterator[None]:
+    """Within it, `measure` runs on the workers of a Dask scheduler, which reruns what a lost worker held."""
+    try:
+        client = require("distributed", "cluster").Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address!r}: start one with `dask scheduler`") from error
+    with client, parallel_config(backend="dask"):
+        yield
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
@@ -42,5 +68,8 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     return work(), process_time() - began
 
 
-def _save(measurement: Measurement, seed: int, path: Path) -> None:
-    write_text(path, json.dumps(measurement(seed), default=lambda array: array.tolist()))
+def _attempt(key: tuple[str, int], measurement: Measurement) -> tuple[tuple[str, int], str | Exception]:
+    try:
+        return key, json.dumps(measurement(key[1]), default=lambda array: array.tolist())
+    except Exception as error:
+        return key, error

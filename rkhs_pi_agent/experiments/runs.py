@@ -21,6 +21,7 @@ PACKAGES = (
     "numpy",
     "scipy",
     "stable-baselines3",
+    "sb3-contrib",
     "torch",
     "pybullet",
     "mujoco",

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rkhs_pi_agent.experiments import control, durability
+from rkhs_pi_agent.experiments.benchmark import speed
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit
 from rkhs_pi_agent.experiments.tables import format_table
@@ -21,6 +22,7 @@ GYMNASIUM_STEPS = {
     "Reacher-v5": 5_000,
     "IdentityEnvBox": 400,
 }
+TIMED_TASKS = {"slit": ("DoubleSlit-v0", 10_000), "arm": ("ArmReach-v0", 6_000), "pendulum": ("Pendulum-v1", 1_000)}
 UNTUNED = ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5")
 
 SUITES: dict[str, dict[str, Measurement]] = {
@@ -43,8 +45,13 @@ SUITES: dict[str, dict[str, Measurement]] = {
     },
     "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
     "cpu-others": {
-        f"cpu-{env_id}": partial(control.against_sac, env_id, steps) for env_id, steps in GYMNASIUM_STEPS.items()
+        f"cpu-{env_id}": partial(control.against_sacs_rate, env_id, steps)
+        for env_id, steps in (GYMNASIUM_STEPS | {"linear-quadratic": 3_000, "ArmReachTorque-v0": 20_000}).items()
     },
+    "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, "Pendulum-v1", 1_000)},
+    "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
+    "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
+    "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
     "durability": {"kills": durability.kills, "bad-files": durability.bad_files},
     "untuned": {env_id: partial(control.return_on, env_id, 20_000) for env_id in UNTUNED},
 }

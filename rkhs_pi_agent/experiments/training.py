@@ -61,7 +61,7 @@ class _Progress:
         run.steps_done = min(self._model.num_timesteps, run.steps)
         if not holds_run(self._directory):
             run.write(self._directory)  # so that a model is never there without its record
-        algorithms.save(self._model, self._directory / MODEL)
+        self._model.save(self._directory / MODEL)
         run.write(self._directory)
         if score:
             value = mean_return(self._model, run.make_env, CURVE_EPISODES)

@@ -1,0 +1,1 @@
+"""The agent against tuned rivals: learning curves, their statistics, speed and ablations."""

@@ -1,0 +1,54 @@
+"""MPPI, given the true dynamics and cost: the path-integral method that replans at every step."""
+
+from typing import Any
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array, CostFunction
+from rkhs_pi_agent.extras import require
+from rkhs_pi_envs.task import DT, HORIZON
+
+
+class Mppi:
+    """pytorch_mppi on the slit or the velocity arm, planning to the end of the episode, for one episode at a time.
+
+    `temperature` and `noise` are multiples of the task's λ and of its noise's deviation.
+    """
+
+    def __init__(
+        self, task: Any, state_cost: CostFunction, samples: int, temperature: float = 1.0, noise: float = 1.0
+    ) -> None:
+        self._torch = torch = require("torch", "benchmark")
+        torch.set_num_threads(1)
+        self._task, self._state_cost, self._step = task, state_cost, 0
+        ones = torch.ones(task.action_size, dtype=torch.double)
+        variance = noise**2 * task.noise / DT / task.max_control**2
+        weight = temperature * task.control_weight * task.noise
+        # MPPI's weights already charge ½ weight |a|² / variance; this is the rest of the control cost.
+        self._effort = 0.5 * (task.control_weight * task.max_control**2 * DT - weight / variance)
+        self._planner = require("pytorch_mppi", "benchmark").MPPI(
+            lambda states, actions, _: states + task.max_control * DT * actions,
+            self._cost,
+            nx=task.action_size,
+            noise_sigma=torch.diag(variance * ones),
+            num_samples=samples,
+            horizon=HORIZON,
+            lambda_=weight,
+            u_min=-ones,
+            u_max=ones,
+            step_dependent_dynamics=True,
+        )
+
+    def predict(self, observation: Array, deterministic: bool = True) -> tuple[Array, None]:
+        row, planner = observation.reshape(-1), self._planner
+        self._step = round(float(row[-1]) * HORIZON)
+        if self._step == 0:
+            planner.U = self._torch.zeros((HORIZON, len(row) - 1), dtype=self._torch.double)
+        planner.U = planner.U[self._step > 0 :]
+        planner.T = len(planner.U)
+        action = planner.command(row[:-1].astype(float), shift_nominal_trajectory=False).numpy()
+        return action.astype(np.float32).reshape(*observation.shape[:-1], -1), None
+
+    def _cost(self, arrivals: Any, actions: Any, ahead: int) -> Any:
+        costs = self._torch.from_numpy(self._state_cost(arrivals.numpy(), self._step + ahead))
+        return costs + self._effort * (actions**2).sum(dim=-1)

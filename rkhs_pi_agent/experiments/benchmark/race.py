@@ -1,0 +1,70 @@
+"""Learning curves: each algorithm on each contest, scored as it trains."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from time import process_time
+from typing import Any
+from urllib.parse import quote
+
+from rkhs_pi_agent.experiments import algorithms
+from rkhs_pi_agent.experiments.benchmark.contests import Contest, contest_for
+from rkhs_pi_agent.experiments.measuring import Measurement, measure, timed
+
+ROUND_NUMBERS = [mantissa * 10**power for power in range(1, 8) for mantissa in (10, 15, 20, 30, 40, 50, 70)]
+FIRST_SHARE = 0.15  # of the budget: where the first score is taken
+
+
+def run_benchmark(
+    env_ids: Sequence[str], names: Sequence[str], seeds: int, cap: int | None, jobs: int, directory: Path
+) -> None:
+    """Save a curve for each environment, algorithm and seed. Rivals get `cap` steps, and the agent no more."""
+    races: dict[str, Measurement] = {}
+    for contest in map(contest_for, env_ids):
+        for name in names:
+            steps = cap or contest.budget
+            steps = min(steps, contest.budget) if name == algorithms.AGENT else steps
+            if name != "sac-her" or contest.env_id == "ArmReachGoal-v0":
+                settings = algorithms.tuned_settings(name, contest.env_id)
+                races[f"{quote(contest.env_id, safe='')}/{name}-{steps}"] = partial(
+                    race, contest.env_id, name, settings, steps
+                )
+    measure(races, range(seeds), jobs, directory)
+
+
+def race(env_id: str, algorithm: str, settings: dict[str, Any], steps: int, seed: int) -> dict[str, Any]:
+    """Train for `steps`, or until the contest is solved and its budget spent."""
+    contest = contest_for(env_id)
+    with contest.make_env(algorithm) as env:
+        curve = _Curve(contest, algorithms.create(algorithm, env, seed, settings), steps)
+        curve.model.learn(steps, callback=curve)
+        if curve.due:
+            curve.record()
+    return {"env": env_id, "algo": algorithm, "seed": seed, "settings": settings, "curve": curve.points}
+
+
+class _Curve:
+    """The callback. Scoring is off the CPU clock; the solve that the agent needs before it is on, for that point."""
+
+    def __init__(self, contest: Contest, model: Any, steps: int) -> None:
+        self.model, self._contest = model, contest
+        marks = {*ROUND_NUMBERS, contest.budget}
+        self.due = [*sorted(mark for mark in marks if FIRST_SHARE * contest.budget <= mark < steps), steps]
+        self.points: list[dict[str, Any]] = []
+        self._seconds, self._since = 0.0, process_time()
+
+    def __call__(self, *_: Any) -> bool:
+        # The last point waits until learn() has returned, so that it has the last update or solve.
+        if len(self.due) > 1 and self.model.num_timesteps >= self.due[0]:
+            self.record()
+        return bool(self.due) and self.model.num_timesteps <= self.due[-1]
+
+    def record(self) -> None:
+        self._seconds += process_time() - self._since
+        solving = timed(lambda: getattr(self.model, "temperature", None))[1]
+        steps, score = self.due.pop(0), self._contest.score(self.model)
+        solved = bool(self._contest.is_solved(score))
+        self.points.append({"steps": steps, "cpu_seconds": self._seconds + solving, "score": score, "solved": solved})
+        if steps >= self._contest.budget and any(point["solved"] for point in self.points):
+            self.due = []
+        self._since = process_time()

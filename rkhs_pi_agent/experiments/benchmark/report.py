@@ -1,0 +1,131 @@
+"""The benchmark's table of results, and the summary and plots that are drawn from it."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from rkhs_pi_agent.experiments.algorithms import ALGORITHMS
+from rkhs_pi_agent.experiments.benchmark.contests import CONTESTS, Contest, KnownOptimum
+from rkhs_pi_agent.experiments.benchmark.statistics import interquartile_mean, with_interval
+from rkhs_pi_agent.experiments.measuring import read_result
+from rkhs_pi_agent.experiments.runs import write_text
+from rkhs_pi_agent.experiments.tables import format_table, printable
+
+TABLE = "results.csv"
+
+
+@dataclass(frozen=True)
+class Point:
+    env: str
+    algo: str
+    seed: int
+    steps: int
+    cpu_seconds: float
+    score: float
+    solved: bool
+
+
+Curves = dict[int, list[Point]]  # by seed
+Results = dict[str, dict[str, Curves]]  # by environment, then algorithm
+
+
+def tabulate(directory: Path) -> Path:
+    """Gather the saved curves into one table. Where a seed was run to several caps, the longest counts."""
+    runs = sorted(map(read_result, directory.glob("*/*/*.json")), key=lambda run: run["curve"][-1]["steps"])
+    curves = {(run["env"], run["algo"], run["seed"]): run["curve"] for run in runs}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(Point))
+    for key in sorted(curves):
+        for point in curves[key]:
+            row = astuple(Point(*key, **point))
+            writer.writerow(f"{cell:.5g}" if isinstance(cell, float) else cell for cell in row)
+    write_text(directory / TABLE, text.getvalue())
+    return directory / TABLE
+
+
+def report(table: Path, directory: Path) -> str:
+    """Draw the curves of `table` into `directory`, and sum them up."""
+    results = _read(table)
+    directory.mkdir(parents=True, exist_ok=True)
+    with rc_context({"text.parse_math": False}):
+        for name, column, label in (("steps", "steps", "steps"), ("cpu", "cpu_seconds", "CPU seconds")):
+            _draw(results, column, label).savefig(directory / f"curves_by_{name}.png", dpi=100)
+    header = ["env", "algo", "seeds", "at steps", "score: IQM (95%)", "CPU s", "steps to solve: median"]
+    rows = [[env, algo, *_summary(env, curves)] for env in results for algo, curves in results[env].items()]
+    return f"{format_table(header, rows)}\nWrote curves_by_steps.png and curves_by_cpu.png in {directory}"
+
+
+def _read(table: Path) -> Results:
+    try:
+        with table.open(newline="", encoding="utf-8-sig") as file:
+            points = [
+                Point(env, algo, int(seed), int(steps), float(seconds), float(score), solved.lower() == "true")
+                for env, algo, seed, steps, seconds, score, solved in filter(any, list(csv.reader(file))[1:])
+            ]
+        points.sort(key=lambda point: (ALGORITHMS.index(point.algo), point.steps))
+    except ValueError as error:
+        raise ValueError(f"cannot read {str(table)!r} ({error}): give a {TABLE} as the benchmark wrote it") from error
+    if not points:
+        raise ValueError(f"{str(table)!r} holds no results: run the benchmark first")
+    order = [*CONTESTS, *sorted({point.env for point in points} - CONTESTS.keys())]
+    results: Results = {env: defaultdict(lambda: defaultdict(list)) for env in order}
+    for point in points:
+        results[point.env][point.algo][point.seed].append(point)
+    return {env: by_algorithm for env, by_algorithm in results.items() if by_algorithm}
+
+
+def _shared(curves: Curves) -> Iterable[list[Point]]:
+    """The seeds' points at each step count that all of them have."""
+    by_steps = defaultdict(list)
+    for point in (point for curve in curves.values() for point in curve):
+        by_steps[point.steps].append(point)
+    return [points for _, points in sorted(by_steps.items()) if len(points) == len(curves)]
+
+
+def _summary(env: str, curves: Curves) -> list[str]:
+    shared = list(_shared(curves)) or [[curve[-1] for curve in curves.values()]]
+    budget = CONTESTS[env].budget if env in CONTESTS else None
+    points = next((points for points in shared if points[0].steps == budget), shared[-1])
+    middle, low, high = with_interval(np.array([point.score for point in points]))
+    firsts = [next((point.steps for point in curve if point.solved), np.inf) for curve in curves.values()]
+    cap = min((curve[-1].steps for curve in curves.values() if not any(each.solved for each in curve)), default=0)
+    return [
+        str(len(curves)),
+        f"{points[0].steps:,}",
+        f"{middle:.4g} ({low:.4g} to {high:.4g})" if len(curves) > 1 else f"{middle:.4g}",
+        f"{np.median([point.cpu_seconds for point in points]):.1f}",
+        f"{np.median(firsts):,.0f}" if np.isfinite(np.median(firsts)) else f"not reached by {cap:,}",
+    ]
+
+
+def _draw(results: Results, column: str, label: str) -> Figure:
+    columns = min(len(results), 3)
+    rows = -(-len(results) // columns)
+    figure = Figure(figsize=(4.4 * columns, 3.3 * rows + 0.4), layout="constrained")
+    lines = {}
+    for index, (env, by_algorithm) in enumerate(results.items()):
+        axes, contest = figure.add_subplot(rows, columns, index + 1), CONTESTS.get(env, Contest(env, 0, None))
+        for algo, curves in by_algorithm.items():
+            shared, colour = _shared(curves), f"C{ALGORITHMS.index(algo)}"
+            across = [interquartile_mean(np.array([getattr(point, column) for point in each])) for each in shared]
+            bands = np.array([with_interval(np.array([point.score for point in each])) for each in shared])
+            middle, low, high = bands.reshape(-1, 3).T
+            lines[algo] = axes.plot(across, middle, ".-", color=colour)[0]
+            axes.fill_between(across, low, high, color=colour, alpha=0.2, linewidth=0)
+        if contest.threshold is not None:
+            lines["solved"] = axes.axhline(contest.threshold, color="grey", linestyle="--")
+        yscale = "log" if isinstance(contest, KnownOptimum) else "linear"
+        axes.set(title=printable(env), xlabel=label, ylabel=contest.score_name, xscale="log", yscale=yscale)
+        for axis in (axes.xaxis, axes.yaxis) if yscale == "log" else (axes.xaxis,):
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter(lambda value, _: f"{value:,g}" if f"{value:e}"[0] == "3" else "")
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 3 * columns))
+    return figure
