@@ -14,9 +14,9 @@ from rkhs_pi_agent.noise import Cubature, tail_expectation
 from rkhs_pi_agent.policy import LookAhead
 from rkhs_pi_agent.regression import evenly
 
-FEW_STATES = 30
+FEW_STATES, PROBES = 30, 90
 LEVEL = 0.01  # the noise's effect is a constant if it varies by less than this share of a low cost to go
-JUMP = 0.5  # a cost is abrupt if, within the noise, it bends by this share of its range
+JUMP = 0.5  # a cost is abrupt if, within the noise, it departs from a parabola by this share of its range
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,6 @@ class Arrival:
 
     smooth: Array  # what the kernel can follow; the noise is still to be averaged out
     abrupt: Array  # what it cannot, already averaged over the noise
-
-    @cached_property
-    def least(self) -> float:
-        return float(np.min(self.smooth + self.abrupt))
 
     @cached_property
     def range(self) -> float:
@@ -43,13 +39,15 @@ class Backup:
         self.embedding = Embedding(states, resolution, rng)
         self.steering = model.dynamics.at(states)
         self._dynamics, self._noise = model.dynamics, model.dynamics.noise
-        pushes = 1.5 * model.dynamics.draw_noise(len(states), rng)
-        self._probes = np.vstack([states, states + pushes, states - pushes])
+        self._probed = evenly(len(states), PROBES)
+        pushes = 1.5 * model.dynamics.draw_noise(len(self._probed), rng)
+        self._probes = np.vstack([states, *(states[self._probed] + times * pushes for times in (-1, 1, 2))])
         self._survival, self._ending_cost = model.survival(states), model.ending_cost(states)
 
     def arrival(self, cost: CostFunction, step: int) -> Arrival:
-        values, ahead, behind = cost(self._probes, step).reshape(3, -1)
-        if np.abs(ahead + behind - 2 * values).max() <= JUMP * np.ptp(values):
+        costs = cost(self._probes, step)
+        values, (behind, ahead, beyond) = costs[: len(self.states)], costs[len(self.states) :].reshape(3, -1)
+        if np.abs(beyond - 3 * ahead + 3 * values[self._probed] - behind).max() <= JUMP * np.ptp(values):
             return Arrival(values + self._ending_cost, np.zeros(()))
         return Arrival(self._ending_cost, tail_expectation(lambda states: cost(states, step), self.states, self._noise))
 

@@ -40,7 +40,7 @@ def finite_horizon_pass(
     """
     look_aheads: list[LookAhead] = []
     actors: list[Actor] = []
-    unsettled, least = 0, 0.0
+    unsettled = 0
     for top in range(horizon, 0, -STEPS_PER_SUPPORT):
         steps = range(top, top - STEPS_PER_SUPPORT if top > STEPS_PER_SUPPORT else -1, -1)
         backup = backup_around(steps)
@@ -57,13 +57,10 @@ def finite_horizon_pass(
                     actions = stride * best + (1 - stride) * (last.guess(states, step) if last else 0)
                     values = effort(actions) + look_aheads[-1].ahead(backup.steering(actions))
                 actors.append(Actor.fit(backup.embedding, actions))
-                # Unchecked, each step's minimiser would dig deeper into the last one's extrapolation.
-                least += effort(actions).min()
-                values = known_values(states, step) if known_values else values.clip(least)
+                values = known_values(states, step) if known_values else values
             if step > 0:
                 if step == top or not cost.repeats(step - 1):
                     arrival = backup.arrival(cost, step - 1)
-                least = arrival.least + (min(least, 0.0) if model.ending else least)
                 unsettled = UNSETTLED_STEPS if arrival.range >= np.ptp(values) else unsettled - 1
                 look_aheads.append(backup.look_ahead(backup.expectation(arrival, values), effort))
     return _plan(model, look_aheads[::-1], actors[::-1], stride)

@@ -49,10 +49,14 @@ class Dynamics:
     noise: Array  # (d, r)
     slip: Array | None = None  # (k, k)
 
+    @property
+    def is_linear(self) -> bool:
+        return not len(self.moves.landmarks)
+
     def at(self, states: Array) -> Steering:
         offset, matrix, gain = self._linear_part
         passive = offset + states @ matrix
-        if not len(self.moves.landmarks):
+        if self.is_linear:
             return Steering(passive, gain)
         curved = self.moves.kernel_part(states)
         return Steering(passive + curved[..., 0], gain + curved[..., 1:])
@@ -96,7 +100,7 @@ def fit_dynamics(states: Array, actions: Array, arrivals: Array, previous: Dynam
     variances, directions = np.linalg.eigh(errors.T @ errors / len(errors))
     kept = variances > NEGLIGIBLE_NOISE**2
     dynamics = Dynamics(fitted, spread[:, None] * directions[:, kept] * np.sqrt(variances[kept]))
-    if not (kept.any() and len(fitted.landmarks)):
+    if dynamics.is_linear or not kept.any():
         return dynamics
     few = evenly(len(states), 2_000)
     return replace(dynamics, slip=_slip(dynamics.at(states[few]).gain / spread[:, None], errors[few]))
@@ -106,14 +110,15 @@ def _slip(gains: Array, errors: Array) -> Array | None:
     """A square root of the errors' covariance as actions, if they are like noise in the action."""
     to_action = np.linalg.pinv(gains, rcond=1e-6)
     slips = (to_action @ errors[..., None])[..., 0]
-    stray = errors - (gains @ slips[..., None])[..., 0]
-    sizes = (slips**2).sum(axis=1)
-    slips = slips[sizes <= np.quantile(sizes, 0.98)]  # where the learned B is near singular, they are huge
-    variances, directions = np.linalg.eigh(slips.T @ slips / len(slips))
-    steady = (slips**4).mean() < 4 * (slips**2).mean() ** 2
-    if steady and variances[0] > 0 and (stray**2).sum() < 0.1 * (errors**2).sum():
-        return directions * np.sqrt(variances)
-    return None
+    stray = ((errors - (gains @ slips[..., None])[..., 0]) ** 2).sum(axis=1)
+    sizes, lengths = (errors**2).sum(axis=1), (slips**2).sum(axis=1)
+    usual = slips[lengths <= np.quantile(lengths, 0.95)]  # where the learned B is near singular, they are huge
+    variances, directions = np.linalg.eigh(usual.T @ usual / len(usual))
+    slip = directions * np.sqrt(variances.clip(0))
+    expected = ((gains @ slip) ** 2).sum(axis=(1, 2))
+    if np.median(stray) > 0.1 * np.median(sizes) or not (expected.all() and sizes.all()):
+        return None
+    return slip if np.log(sizes / expected).var() < np.log(sizes).var() else None
 
 
 def _at_a_stop(states: Array, arrivals: Array) -> Array:

@@ -75,7 +75,8 @@ class Evidence:
             starts.append(np.append(np.where(self._minor, IGNORED, USUAL_LOG_SCALE), -3.0))
         if guess is not None and len(guess.on_states.length_scales) == size:
             starts.append(np.log(np.append(guess.on_states.length_scales, guess.weight)))
-            starts += _jumps(starts[-1])
+            # A fit with controls is often noisy, and what it once ignored, its denoised targets would never show.
+            starts += [] if self._products.any() else _jumps(starts[-1])
         losses = [self.loss(start)[0] for start in starts]
         best = starts[int(np.argmin(losses))]
         if min(losses) < -1:

@@ -20,10 +20,12 @@ from rkhs_pi_agent.territory import Territory, worth_planning_for
 from rkhs_pi_agent.trial import compare, trial_costs
 
 FINITE_RANK, FINITE_SUPPORT = 70, 4  # the support is in states for each landmark
+STATES_PER_TERM = 6  # of the quadratic
 STATIONARY_RANK, STATIONARY_SUPPORT = 400, 10
 RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE, LEAST_RANK = 45, 5, 40
 FINITE_SCOUT_PASSES, FINITE_FINAL_PASSES = (1, 3), (2, 10)  # the least and the most
-SHORTER, LONGER = 0.4, 1.4
+CREEP = 0.005  # under curved dynamics, passes go on while they save this share of the cost
+SHORTER, LONGER = 0.4, 1.3  # factors on the stride
 SCOUT_PASSES, FINAL_PASSES = 3, 6  # for stationary problems
 FINAL_ROUNDS, TRIED = 3, 4  # after each round of passes, its last few go on trial
 SETTLED = 0.15  # no further round if their costs agree to this share
@@ -66,11 +68,11 @@ class Planner:
     def finite_pass(
         self, cost: StateCost, last: Plan | None, stride: float = 1.0, known_values: KnownValues | None = None
     ) -> Plan:
-        horizon, rank = self.horizon or 1, self.rank or FINITE_RANK
+        horizon, entries = self.horizon or 1, self.sample.states.shape[1]
         corridor = Corridor(self.model, last, self.sample, horizon, self.rng)
-        size = FINITE_SUPPORT * max(rank, 2 * self._unknowns(0), FINITE_RANK)
         # The more entries, the further apart the support, and the more is best left to the quadratic.
-        ridge = 0.01 * self.sample.states.shape[1] ** 2
+        rank, ridge = self.rank or min(FINITE_RANK, 1 + 5 * FINITE_RANK // entries), 0.01 * entries**2
+        size = max(FINITE_SUPPORT * max(rank, FINITE_RANK), STATES_PER_TERM * self._unknowns(0))
         resolution = Resolution(rank, width=2.5, ridge=ridge, roundness=0.01)
 
         def backup_around(steps: range) -> Backup:
@@ -94,7 +96,7 @@ class Planner:
 
     def _quadratic_plans(self, cost: StateCost) -> list[Plan]:
         """One under linear dynamics, where the quadratic may be exact and the kernel only add noise; else none."""
-        if len(self.model.dynamics.moves.landmarks):
+        if not self.model.dynamics.is_linear:
             return []
         states = quadratic_support(self.sample, FINITE_SUPPORT * max(self._unknowns(0), LEAST_RANK), self.rng)
         return [quadratic_pass(self.model, cost, self.discount, Backup(self.model, states, NO_KERNEL, self.rng))]
@@ -115,7 +117,8 @@ class Planner:
             if not verdict.acceptable:
                 stride *= SHORTER
                 continue
-            if done >= least and verdict.borne_out and stride == 1:
+            converged = verdict.borne_out and (self.model.dynamics.is_linear or verdict.gain < CREEP)
+            if done >= least and stride == 1 and converged:
                 return plan
             kept = last = plan
             stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)

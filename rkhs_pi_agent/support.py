@@ -10,7 +10,7 @@ from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.territory import Territory
 
-CORRIDOR_PATHS = 120
+CORRIDOR_PATHS = 90
 BUFFERED_SHARE, FILL_SHARE = 0.35, 0.25
 BLUR = 3.0  # in deviations of one step's noise
 

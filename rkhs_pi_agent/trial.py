@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.paths import Paths, imagine, step_costs
@@ -13,7 +13,7 @@ from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.territory import Territory
 
 EPISODES, MOST_STEPS = 24, 200
-NEGLIGIBLE = 0.05  # the share of the cost that a pass may add
+NEGLIGIBLE = 0.015  # the share of the cost that a pass may add
 TOLERANCE = 0.25  # the share of its cost by which a plan may misjudge it
 
 
@@ -51,6 +51,7 @@ def trial_costs(
 
 @dataclass(frozen=True)
 class Verdict:
+    gain: float  # the share of the typical episode's cost that the new plan saves
     acceptable: bool  # whether the new plan does no harm
     borne_out: bool  # whether its typical episode costs about what its Ψ̄ foretells
 
@@ -71,14 +72,16 @@ def compare(
     typical = np.median(np.abs(totals))
     borne_out = abs(np.median(totals - foretold)) <= TOLERANCE * typical + new.temperature
     # A rare large cost sways the mean of so few episodes, so the median may acquit too.
-    acceptable = totals.mean() <= before.mean() or np.median(totals - before) <= NEGLIGIBLE * typical
-    return Verdict(bool(acceptable), bool(borne_out))
+    gain = float(np.median(before - totals) / (typical + 1e-300))
+    trusted = borne_out and model.dynamics.is_linear  # the median is blind to a better choice between modes
+    return Verdict(gain, bool(trusted or totals.mean() <= before.mean() or gain >= -NEGLIGIBLE), bool(borne_out))
 
 
 def _episode_costs(model: Model, cost: StateCost, paths: Paths) -> Array:
-    totals = np.zeros(paths.states.shape[1])
-    for step in reversed(range(len(paths.states) - 1)):
-        arrivals = paths.states[step + 1]
-        totals = cost(arrivals, step) + model.ending_cost(arrivals) + model.survival(arrivals) * totals
-        totals += model.effort.at(paths.states[step], step)(paths.actions[step])
-    return totals
+    arrivals, horizon = paths.states[1:], len(paths.states) - 1
+    shape, rows = arrivals.shape[:2], rows_of(arrivals)
+    alike = np.split(np.arange(horizon), [step + 1 for step in range(horizon - 1) if not cost.repeats(step)])
+    paid = np.concatenate([cost(rows_of(arrivals[steps]), int(steps[0])) for steps in alike]) + model.ending_cost(rows)
+    efforts = [model.effort.at(paths.states[step], step)(paths.actions[step]) for step in range(horizon)]
+    alive = np.vstack([np.ones(shape[1]), model.survival(rows).reshape(shape)[:-1]]).cumprod(axis=0)
+    return (alive * (paid.reshape(shape) + efforts)).sum(axis=0)
