@@ -150,8 +150,8 @@ def fit_costs(
 
     def event(step: int) -> Event:
         rows = sample.steps == step
-        earlier = [cost.event_at(step) if cost else None for cost in (previous and previous[1], inherited)]
-        return fit_event(sample.arrivals[rows], residuals[rows], noise, *earlier, minor=minor)
+        earlier, older = (cost.event_at(step) if cost else None for cost in (previous and previous[1], inherited))
+        return fit_event(sample.arrivals[rows], residuals[rows], noise, earlier, older, minor)
 
     events = tuple(steps.tolist()), tuple(map(event, steps))
     least = costs[usual].min()

@@ -11,6 +11,7 @@ from rkhs_pi_agent.regression import Regression, evenly, regress, standardisatio
 
 RANK = 200
 OUTLIER = 9.0  # times the median error: six standard deviations of a Gaussian
+NOISY = 0.2  # as a share of the moves' spread
 MOST_STOPPED = 0.2
 NEGLIGIBLE_NOISE = 1e-3  # as a share of the states' spread
 
@@ -87,14 +88,16 @@ def fit_dynamics(states: Array, actions: Array, arrivals: Array, previous: Dynam
     free = ~_at_a_stop(states, arrivals)
     states, actions, arrivals = states[free], actions[free], arrivals[free]
     moves, spread = arrivals - states, standardisation(arrivals)[1]
-    guess = previous.moves if previous else None
+    # A guess also denoises the rows that tune the kernel. Amid much noise, an old one would hand down its errors.
+    quiet = previous is not None and (np.linalg.norm(previous.noise, axis=1) <= NOISY * moves.std(axis=0)).all()
+    guess = previous.moves if previous and quiet else None
     for _ in range(2):
         fitted = regress(states, actions, moves, degree=1, rank=RANK, previous=guess)
         guess = fitted = _without_idle_drift(fitted, states, actions, moves)
         errors = (moves - fitted(np.hstack([states, actions]))) / spread
         # A few hard stops would bend the smooth fit everywhere and pass for noise, so fit again without them.
         usual = _usual_rows(errors)
-        if usual.all():
+        if usual.all() and (quiet or not len(fitted.landmarks)):
             break
         states, actions, moves, errors = states[usual], actions[usual], moves[usual], errors[usual]
     variances, directions = np.linalg.eigh(errors.T @ errors / len(errors))

@@ -29,7 +29,7 @@ class Corridor:
         starts = rng.choice(sample.starts, CORRIDOR_PATHS)
         self._imagined = imagine(
             model,
-            plan and plan.guess,
+            plan.guess if plan else None,
             starts,
             horizon + 1,
             self._territory,
@@ -62,7 +62,7 @@ def stationary_support(
     started = min(int(MOST_FROM_STARTS * (count - fill)), PATHS_PER_START * len(starts))
     origins = [rng.choice(starts, started), territory.draw(count - started - fill, rng), territory.fill(fill, rng)]
     blurred = territory.blur(np.vstack(origins), rng)
-    paths = imagine(model, plan and plan.guess, blurred, PATH_STEPS, territory, ACTION_NOISE, rng)
+    paths = imagine(model, plan.guess if plan else None, blurred, PATH_STEPS, territory, ACTION_NOISE, rng)
 
     # Early states are the more varied, and have the longer sums of costs after them.
     survival = model.survival(rows_of(paths.states)).reshape(PATH_STEPS, count)

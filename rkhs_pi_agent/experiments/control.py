@@ -1,7 +1,8 @@
 """Measurements of how well, and how cheaply, the agent learns a task."""
 
+import json
 import sys
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import gymnasium as gym
@@ -24,10 +25,8 @@ def cost_ratio(env_id: str, steps: int, keywords: dict[str, Any], seed: int) -> 
     """On one of this project's tasks: the expected cost over the best known."""
     with make_environment(env_id, **keywords) as env:
         agent, seconds = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))
-        reference = reference_for(env)
-        assert reference
-        ratio = reference.cost_of(agent) / reference.best_cost()
-    return {"cost ratio": ratio, "CPU s": seconds}
+    reference = _reference(env_id, json.dumps(keywords))
+    return {"cost ratio": reference.cost_of(agent) / reference.best_cost(), "CPU s": seconds}
 
 
 def return_on(env_id: str, steps: int, seed: int) -> dict[str, float]:
@@ -88,7 +87,8 @@ def rescaled_return(env_id: str, steps: int, seed: int) -> dict[str, float]:
 
     factor = 10 ** rng.uniform(-4, 4)
     with gym.wrappers.TransformReward(make_env(), lambda reward: factor * float(reward)) as env:
-        return {"return": mean_return(RKHSPI(env=env, seed=seed).learn(steps), make_env, EPISODES)}
+        agent = RKHSPI(env=env, seed=seed).learn(steps)
+    return {"return": mean_return(agent, make_env, EPISODES)}
 
 
 def peak_mebibytes() -> float:
@@ -110,6 +110,11 @@ def random_target(index: int, nearest: float, furthest: float, centre: Any = HOM
     rng = np.random.default_rng([2, index])
     distance, angle = rng.uniform(nearest, furthest), rng.uniform(0, 2 * np.pi)
     return (centre + distance * np.array([0, np.cos(angle), np.sin(angle)])).tolist()
+
+
+@cache
+def _reference(env_id: str, keywords: str) -> Any:
+    return reference_for(make_environment(env_id, **json.loads(keywords)))
 
 
 def _learned_return(make_env: Any, steps: int, seed: int) -> dict[str, float]:

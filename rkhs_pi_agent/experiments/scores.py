@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rkhs_pi_agent.experiments import control, durability
-from rkhs_pi_agent.experiments.benchmark import speed
+from rkhs_pi_agent.experiments.benchmark import ablation, speed
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit
 from rkhs_pi_agent.experiments.tables import format_table
@@ -22,6 +22,8 @@ GYMNASIUM_STEPS = {
     "Reacher-v5": 5_000,
     "IdentityEnvBox": 400,
 }
+OWN_STEPS = {"DoubleSlit-v0": 10_000, "ArmReach-v0": 6_000, "ArmReachTorque-v0": 20_000, "linear-quadratic": 3_000}
+ALL_STEPS = OWN_STEPS | GYMNASIUM_STEPS
 TIMED_TASKS = {"slit": ("DoubleSlit-v0", 10_000), "arm": ("ArmReach-v0", 6_000), "pendulum": ("Pendulum-v1", 1_000)}
 UNTUNED = ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5")
 
@@ -29,9 +31,10 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
     "layouts": {f"layout-{n}": partial(SLIT, control.random_layout(n)) for n in range(5)},
     "targets": {f"target-{n}": partial(ARM, {"target": control.random_target(n, 0.15, 0.4)}) for n in range(5)},
-    "cpu": {
-        "cpu-slit": partial(control.against_sac, "DoubleSlit-v0", 10_000),
-        "cpu-arm": partial(control.against_sac, "ArmReach-v0", 6_000),
+    "beside-sac": {
+        "sac-slit": partial(control.against_sac, "DoubleSlit-v0", 10_000),
+        "sac-arm": partial(control.against_sac, "ArmReach-v0", 6_000),
+        "sac-pendulum": partial(control.against_sac, "Pendulum-v1", 1_000),
     },
     "paper": {
         "linear-oc": on_slit.optimal_control,
@@ -44,14 +47,16 @@ SUITES: dict[str, dict[str, Measurement]] = {
         "linear-quadratic": partial(control.riccati_ratio, 3_000),
     },
     "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
-    "cpu-others": {
-        f"cpu-{env_id}": partial(control.against_sacs_rate, env_id, steps)
-        for env_id, steps in (GYMNASIUM_STEPS | {"linear-quadratic": 3_000, "ArmReachTorque-v0": 20_000}).items()
-    },
+    "cpu": {f"cpu-{env_id}": partial(control.against_sacs_rate, env_id, steps) for env_id, steps in ALL_STEPS.items()},
     "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, "Pendulum-v1", 1_000)},
     "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
     "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
+    "ablation": {
+        f"{env_id}-without-{part}": partial(ablation.without, env_id, part)
+        for env_id, parts in ablation.PARTS.items()
+        for part in parts
+    },
     "durability": {"kills": durability.kills, "bad-files": durability.bad_files},
     "untuned": {env_id: partial(control.return_on, env_id, 20_000) for env_id in UNTUNED},
 }

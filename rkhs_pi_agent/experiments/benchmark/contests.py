@@ -104,4 +104,5 @@ def contest_for(env_id: str) -> Contest:
     if known := CONTESTS.get(env_id.removeprefix("rkhs_pi_envs:")):
         return known
     with make(env_id) as env:
-        return Contest(env_id, UNKNOWN_BUDGET, env.spec.reward_threshold if env.spec else None)
+        threshold = env.spec.reward_threshold if env.spec else None
+    return Contest(env_id, UNKNOWN_BUDGET, threshold)

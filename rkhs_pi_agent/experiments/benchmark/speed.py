@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
-from threadpoolctl import threadpool_limits
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.arrays import Array, rows_of
@@ -45,7 +44,7 @@ def against_mppi(env_id: str, steps: int, seed: int) -> dict[str, float]:
         cost = getattr(reference_for(env), "state_cost", None) or task.state_cost
         policies |= {f"MPPI {samples}: ": Mppi(task, cost, samples) for samples in MPPI_SAMPLES}
         sys.modules["torch"].manual_seed(seed)
-        result = {}
+        result: dict[str, float] = {}
         for name, policy in policies.items():
             watched = _Stopwatch(policy)
             episodes = run_episodes(watched, partial(make, env_id), MPPI_EPISODES, side_by_side=1)
@@ -71,13 +70,6 @@ def side_by_side(seed: int, steps: int = 3_000) -> dict[str, float]:
         together = max(pool.map(_wall_time, [steps, steps], [seed, seed]))
         alone.append(pool.submit(_wall_time, steps, seed).result())
     return {"together / alone": together / np.mean(alone)}
-
-
-def matrix_rate(size: int = 1_000) -> float:
-    """This machine's multiply-adds a second, on one thread."""
-    matrix = np.ones((size, size))
-    with threadpool_limits(1):
-        return size**3 / min(timed(lambda: matrix @ matrix)[1] for _ in range(3))
 
 
 class _Stopwatch:

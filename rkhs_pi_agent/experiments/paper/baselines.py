@@ -5,7 +5,8 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from scipy.special import softmax
+from scipy.optimize import minimize
+from scipy.special import entr, softmax
 
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.experiments.references.slit import SlitReference
@@ -55,14 +56,24 @@ def monte_carlo(env: gym.Env[Any, Any], start: float, trajectories: int, seed: i
 
 
 def variational(reference: SlitReference, start: float) -> LinearPolicy:
-    """λ ∇Ψ / Ψ for a Gaussian fitted to the true Ψ at one mode: the one that `start` climbs to."""
+    """One step of look-ahead onto a Gaussian, fitted to the true Φ Ψ at the mode that `start` climbs to.
+
+    The Gaussian q minimises KL(q ‖ Φ Ψ): a Laplace approximation whose curvature is averaged under q.
+    The curvature at the mode alone would miss the wall, since a slit has a flat top.
+    """
     task, grid = reference.env, reference.grid
-    cell, spacing = int(np.abs(grid - start).argmin()), grid[1] - grid[0]
+    temperature, fitted = task.noise * task.control_weight, np.array([start, np.log(0.3)])
     gains, modes = np.empty((2, HORIZON))
+
+    def divergence(gaussian: Array, log_target: Array) -> float:
+        weights = softmax(-0.5 * ((grid - gaussian[0]) / np.exp(gaussian[1])) ** 2)
+        return float(-weights @ log_target - entr(weights).sum())
+
     for step in range(HORIZON):
-        log_psi = reference.log_psi(grid, step)
-        while move := int(log_psi[[cell, cell + 1, cell - 1]].argmax()):
-            cell += 1 if move == 1 else -1
-        precision = -np.diff(log_psi[cell - 1 : cell + 2], 2)[0] / spacing**2
-        gains[step], modes[step] = task.noise * precision / task.max_control, grid[cell]
+        log_target = -task.state_cost(grid[:, None], step) / temperature
+        if step + 1 < HORIZON:
+            log_target += reference.log_psi(grid, step + 1)
+        fitted = minimize(divergence, fitted, args=(log_target,), method="Nelder-Mead").x
+        modes[step] = fitted[0]
+        gains[step] = task.noise / (np.exp(2 * fitted[1]) + task.noise * DT) / task.max_control
     return LinearPolicy(np.zeros(HORIZON), gains, modes)

@@ -1,0 +1,63 @@
+"""The agent with one part taken out. The parts are patched away here, so that the agent needs no flags for them."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from rkhs_pi_agent import RKHSPI, desirability, learner, planner
+from rkhs_pi_agent.effort import ActionCost
+from rkhs_pi_agent.experiments.benchmark.contests import contest_for
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.polynomials import Quadratic
+
+
+def _without_weights() -> AbstractContextManager[Any]:
+    """log w has a mean, the declared control cost, and a noise term, which only discounted passes sample."""
+    finite, discounted = planner.finite_horizon_pass, planner.discounted_pass
+
+    def free(model: Model, *rest: Any) -> Any:
+        effort = ActionCost(np.zeros(()), np.zeros(1), 0 * model.effort.curvature)
+        return finite(replace(model, effort=effort), *rest)
+
+    def noisy(model: Model, cost: Any, discount: float, paths: Any, *rest: Any) -> Any:
+        return discounted(model, cost, discount, replace(paths, pushes=0 * paths.pushes), *rest)
+
+    stack = ExitStack()
+    stack.enter_context(patch.object(planner, "finite_horizon_pass", free))
+    stack.enter_context(patch.object(planner, "discounted_pass", noisy))
+    return stack
+
+
+class _Level(Quadratic):
+    @classmethod
+    def from_coefficients(cls, coefficients: Any, size: int) -> Quadratic:
+        return Quadratic(1.0, np.zeros(size), np.zeros((size, size)))
+
+
+PATCHES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
+    "weights": _without_weights,
+    "quadratic": lambda: patch.object(desirability, "Quadratic", _Level),
+    "leash": lambda: patch.object(learner, "Leashed", lambda cost, *_, **__: cost),
+    "hope": lambda: patch.object(Model, "hopeful", lambda model: model),
+}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "re-steering": {"estimator": "linear"},
+    "kernel": {"rank": 1},
+    "exploration": {"exploration": "passive"},
+}
+PARTS = {
+    "DoubleSlit-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration", "leash"),
+    "ArmReach-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration", "leash"),
+    "Pendulum-v1": ("weights", "kernel", "quadratic", "exploration", "hope"),
+}
+
+
+def without(env_id: str, part: str, seed: int, steps: int | None = None) -> dict[str, float]:
+    contest = contest_for(env_id)
+    with contest.make_env("rkhs-pi") as env, PATCHES.get(part, nullcontext)():
+        agent = RKHSPI(env=env, seed=seed, **SETTINGS.get(part, {})).learn(steps or contest.budget)
+    return {contest.score_name: contest.score(agent)}
