@@ -8,7 +8,7 @@ from scipy.special import expit
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.events import Event
 from rkhs_pi_agent.polynomials import monomials
-from rkhs_pi_agent.regression import standardisation
+from rkhs_pi_agent.regression import MOST_ROWS, evenly, standardisation
 
 NEWTON_STEPS, RIDGE = 15, 0.1
 
@@ -34,6 +34,8 @@ class Ending:
 
 
 def fit_ending(arrivals: Array, ended: Array, cost: Event | None, home: Array, homing: float) -> Ending:
+    rows = evenly(len(arrivals), MOST_ROWS)
+    arrivals, ended = arrivals[rows], ended[rows]
     centre, spread = standardisation(arrivals)
     design = monomials((arrivals - centre) / spread, 2)
     penalty = np.full(design.shape[1], RIDGE)

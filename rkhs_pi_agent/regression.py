@@ -1,6 +1,6 @@
 """Smooth functions of state and control: a polynomial plus a low-rank Gaussian process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,12 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.evidence import Evidence, best_ridges
 from rkhs_pi_agent.kernels import ControlAffine, Gaussian, pivoted_cholesky
 from rkhs_pi_agent.polynomials import monomial_count, monomials
+from rkhs_pi_agent.refinement import refine
 
 TUNING_SAMPLES = 120
 LANDMARK_POOL = 500
-MOST_ROWS = 50_000  # a larger sample is thinned to this
+MOST_ROWS = 50_000  # a larger sample is tuned and fitted on this many, then refined on all
+BLOCK_ROWS = 2_000
 SAMPLES_PER_TERM = 4
 ROUNDING = 1e-6  # observations often come as float32
 NEARLY_CONSTANT = 1e-4  # a mean square, for standardised inputs
@@ -37,7 +39,7 @@ class Regression:
     def __call__(self, inputs: Array) -> Array:
         """(n, inputs) -> (n, outputs)."""
         if len(inputs) > MOST_ROWS:
-            return np.vstack([self(rows) for rows in np.array_split(inputs, 1 + len(inputs) // MOST_ROWS)])
+            return np.vstack([self(inputs[rows]) for rows in _blocks(len(inputs))])
         points = (inputs - self.centre) / self.spread
         outputs = monomials(points, self.degree) @ self.coefficients
         if len(self.landmarks):
@@ -54,11 +56,12 @@ class Regression:
     def doubt(self, inputs: Array) -> Array:
         """The prior deviation that values at the landmarks leave unexplained, (n, outputs)."""
         points = (inputs - self.centre) / self.spread
-        features = solve_triangular(self._factor, self.kernel(self.landmarks, points), lower=True)
+        features = solve_triangular(self.factor, self.kernel(self.landmarks, points), lower=True)
         return np.sqrt(np.outer((self.kernel.diag(points) - (features**2).sum(axis=0)).clip(0), self.variances))
 
     @cached_property
-    def _factor(self) -> Array:
+    def factor(self) -> Array:
+        """Cholesky's, of the landmarks' Gram matrix."""
         return np.linalg.cholesky(self.kernel(self.landmarks, self.landmarks) + 1e-10 * np.eye(len(self.landmarks)))
 
     @cached_property
@@ -93,8 +96,11 @@ def regress(
     minor: Array | None = None,
 ) -> Regression:
     """Fit `targets`, (n, outputs). An output gets a kernel part only if the evidence calls for one."""
-    rows = evenly(len(states), MOST_ROWS)
-    states, controls, targets = states[rows], controls[rows], targets[rows]
+    if len(states) > MOST_ROWS:
+        rows = evenly(len(states), MOST_ROWS)
+        some = states[rows], controls[rows], targets[rows]
+        first = regress(*some, degree=degree, rank=rank, previous=previous, needed_gain=needed_gain, minor=minor)
+        return _on_all_rows(first, np.hstack([states, controls]), targets)
     count, size = states.shape
     centre, spread = standardisation(states)
     points = np.hstack([(states - centre) / spread, controls])
@@ -130,6 +136,29 @@ def regress(
     return Regression(
         centre, spread, degree, to_monomials @ coefficients, kernel, landmarks, weights, ridges, variances
     )
+
+
+def _on_all_rows(first: Regression, inputs: Array, targets: Array) -> Regression:
+    """Keep the kernel, landmarks and ridges of `first`, and correct its weights."""
+    points = (inputs - first.centre) / first.spread
+    few = monomials(points[evenly(len(points), MOST_ROWS)], first.degree)
+    to_monomials = _orthonormal(few, first.degree)[1] * np.sqrt(len(few))
+    factor, terms = first.factor, to_monomials.shape[1]
+    to_features = solve_triangular(factor, np.eye(len(factor)), lower=True).T
+
+    def design(rows: slice) -> Array:
+        kernel = first.kernel(points[rows], first.landmarks)
+        return np.hstack([monomials(points[rows], first.degree) @ to_monomials, kernel @ to_features])
+
+    weights = np.vstack([np.linalg.lstsq(to_monomials, first.coefficients)[0], factor.T @ first.weights])
+    penalties = np.zeros_like(weights)
+    penalties[terms:] = np.where(first.variances > 0, first.ridges, np.inf)
+    weights = refine(weights, penalties, ((design(rows), targets[rows]) for rows in _blocks(len(points))))
+    return replace(first, coefficients=to_monomials @ weights[:terms], weights=to_features @ weights[terms:])
+
+
+def _blocks(count: int) -> list[slice]:
+    return [slice(start, start + BLOCK_ROWS) for start in range(0, count, BLOCK_ROWS)]
 
 
 def _noise(previous: Regression, inputs: Array, targets: Array) -> Array:

@@ -60,9 +60,9 @@ def test_the_summary_of_a_table(tmp_path, capsys):
 
 
 def test_a_race_scores_on_the_way_and_stops_once_solved(monkeypatch):
-    monkeypatch.setitem(contests.CONTESTS, TOY, contests.Contest(TOY, 20, threshold=-np.inf))
-    curve = race.race(TOY, "sac", {}, 90, seed=0)["curve"]
-    assert [point["steps"] for point in curve] == [10, 15, 20]
+    monkeypatch.setitem(contests.CONTESTS, TOY, contests.Contest(TOY, 200, threshold=-np.inf))
+    curve = race.race(TOY, "sac", {"learning_starts": 1000}, 900, seed=0)["curve"]
+    assert [point["steps"] for point in curve] == [100, 150, 200]
     assert (np.diff([point["cpu_seconds"] for point in curve]) >= 0).all()
 
 
@@ -151,7 +151,7 @@ def test_a_search_tries_each_change_once(tmp_path, capsys, monkeypatch):
 def test_mppi_reaches_the_target_of_a_wall_free_slit():
     make_env = partial(gym.make, "rkhs_pi_envs:DoubleSlit-v0", slits=[(-50, 50)], target=1.0)
     task = make_env().unwrapped
-    planner = Mppi(task, task.state_cost, samples=200)
+    planner = Mppi(task, task.state_cost, samples=200, temperature=10)
     planner._torch.manual_seed(0)
     episode = run_episodes(planner, make_env, 1, {"start": -2.0})[0]
     assert abs(episode.observations[-1][0] - 1) < 0.8 and episode.total_reward > -150  # idling costs 1,000

@@ -1,5 +1,7 @@
 """The default estimator, against problems whose answers are known."""
 
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.environments import make_environment
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.references import reference_for
+from rkhs_pi_agent.experiments.references.linear_quadratic import LinearQuadratic
 
 CENTRE_PROBES = np.linspace(-0.3, 0.3, 5)
 CENTRE_GAIN = 2.2  # Riccati's, at a discount of 0.95
@@ -76,6 +79,40 @@ def test_dict_with_constant_redundant_and_integer_entries():
 def test_only_truncation_alone_is_bootstrapped(terminated, truncated, expected):
     agent = RKHSPI(env=Counter(2, terminated, truncated), seed=0, gamma=0.9).learn(200)
     assert -agent.temperature * agent.log_psi([0.0]) == pytest.approx(expected, rel=0.25)
+
+
+def test_an_unstable_linear_system_in_odd_units_matches_riccati():
+    make_env = partial(LinearQuadratic, 106)  # its first episodes run away
+    agent = RKHSPI(env=make_env(), seed=106).learn(1500)
+    assert mean_return(agent, make_env, 10) / mean_return(make_env(), make_env, 10) < 1.1
+
+
+def test_a_second_order_system_with_a_varying_gain_reaches_its_target():
+    class Slider(Reach):
+        """x″ = u (1 + x / 2), with the noise in u."""
+
+        def __init__(self):
+            super().__init__(target=1.0, horizon=20, weight=200.0, noise=0.01)
+            self.observation_space = Box(-np.inf, np.inf, (3,))
+            self.control_problem["time_index"] = 2
+
+        def reset(self, **keywords):
+            super().reset(**keywords)
+            self.x, self.v = 0.1 * self.x, 0.0
+            return self.observe(), {}
+
+        def step(self, action):
+            push = action[0] * self.dt + np.sqrt(self.noise * self.dt) * self.np_random.standard_normal()
+            self.v += push * (1 + self.x / 2)
+            self.x, self.t = self.x + self.v * self.dt, self.t + 1
+            cost = 0.5 * action[0] ** 2 * self.dt + self.state_cost(np.array([[self.x]]), self.t - 1)[0]
+            return self.observe(), -cost, self.t == self.horizon, False, {}
+
+        def observe(self):
+            return np.array([self.x, getattr(self, "v", 0.0), self.t / self.horizon], np.float32)
+
+    # With a gain of one, the least effort that reaches the target is 3 / 2; the real gain is larger on the way.
+    assert mean_return(RKHSPI(env=Slider(), seed=0).learn(1200), Slider, 30) > -1.6
 
 
 def test_episodes_of_one_step():

@@ -2,19 +2,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime, minimize
 from scipy.special import ndtr
 
-from rkhs_pi_agent.desirability import fit_cost_to_go
+from rkhs_pi_agent import regression
+from rkhs_pi_agent.desirability import CostToGo, fit_cost_to_go
 from rkhs_pi_agent.dynamics import Steering, fit_dynamics
 from rkhs_pi_agent.effort import ActionCost
 from rkhs_pi_agent.embedding import Embedding, Resolution
 from rkhs_pi_agent.events import AbruptEvent, SmoothEvent, fit_event
-from rkhs_pi_agent.evidence import Evidence
+from rkhs_pi_agent.evidence import Evidence, ignored_entries
 from rkhs_pi_agent.kernels import Cauchy, Gaussian, pivoted_cholesky
 from rkhs_pi_agent.noise import Cubature, tail_expectation
 from rkhs_pi_agent.policy import LookAhead
-from rkhs_pi_agent.polynomials import monomials
+from rkhs_pi_agent.polynomials import Quadratic, monomials
 from rkhs_pi_agent.territory import Territory
 
 generators, sizes = st.integers(0, 2**16).map(np.random.default_rng), st.integers(1, 4)
@@ -54,12 +56,13 @@ def test_look_ahead_finds_the_bounded_minimum_of_a_quadratic(rng, size):
     assert look_ahead.search(steering, cost, np.zeros((1, size)))[1][0] == pytest.approx(50 + best.fun, abs=0.03)
 
 
-@given(generators, sizes)
-def test_cubature_is_exact_for_a_quadratic(rng, size):
-    noise, matrix = rng.standard_normal((2, size, size))
-    cubature = Cubature(rng.standard_normal((3, size)), noise)
-    values = (cubature.nodes * (cubature.nodes @ matrix)).sum(axis=1)
-    assert cubature.gain(values) == pytest.approx(np.trace(noise.T @ matrix @ noise), abs=1e-9)
+@given(generators, sizes, st.booleans())
+def test_cubature_is_exact_for_a_quadratic(rng, size, varying):
+    noise, root = rng.standard_normal((3, size, size) if varying else (size, size)), rng.standard_normal((size, size))
+    chart, matrix = fitted(lambda x: x[:, 0], rng, size).chart, root @ root.T
+    function = CostToGo(chart, 0.0, 1.0, Quadratic(1.0, np.zeros(size), matrix), np.zeros(len(chart.landmarks)))
+    expected = 0.5 * (noise * (function.curvature @ noise)).sum(axis=(-2, -1))
+    assert Cubature(chart, rng.standard_normal((3, size)), noise).gain(function) == pytest.approx(expected, abs=1e-9)
 
 
 def test_tail_expectation_sees_a_rare_jump():
@@ -83,6 +86,47 @@ def test_dynamics_recover_drift_state_dependent_gain_and_noise():
     assert dynamics.at(probes).passive == pytest.approx(probes + 0.3 * np.sin(probes), abs=0.02)
     assert dynamics.at(probes).gain[:, 0] == pytest.approx(np.cos(probes), abs=0.03)
     assert abs(dynamics.noise[0, 0]) == pytest.approx(0.05, rel=0.1)
+
+
+@pytest.mark.parametrize("through_the_gain", [True, False])
+def test_noise_follows_the_gain_only_where_it_enters_through_it(through_the_gain):
+    rng = np.random.default_rng(0)
+    states, actions, draws = rng.uniform(-1, 1, (3000, 1)), rng.uniform(-1, 1, (3000, 1)), rng.normal(size=(3000, 1))
+    gains, probes = np.exp(states), np.array([[-0.8], [0.8]])
+    dynamics = fit_dynamics(states, actions, states + gains * actions + 0.1 * draws * gains**through_the_gain)
+    noise = np.abs(dynamics.noise_at(dynamics.at(probes))).ravel()
+    assert noise == pytest.approx(0.1 * np.exp(probes[:, 0]) if through_the_gain else [0.1], rel=0.2)
+
+
+def test_a_speed_limit_does_not_bend_the_dynamics():
+    rng = np.random.default_rng(0)
+    states, actions = rng.uniform(-1, 1, (300, 1)), rng.uniform(-1, 1, (300, 1))
+    dynamics = fit_dynamics(states, actions, np.minimum(1.1 * states + 0.1 * actions, 1))
+    assert dynamics.at(np.array([[-3.0], [0.5]])).passive[:, 0] == pytest.approx([-3.3, 0.55])
+
+
+def test_entries_that_a_function_ignores_are_found():
+    states, fit = np.random.default_rng(0).standard_normal((100, 6)), None
+    for _ in range(2):
+        targets = np.sin(states[:, :1]) * states[:, 1:2]
+        fit = regression.regress(states, states[:, :0], targets, degree=0, rank=100, previous=fit)
+    assert ignored_entries(fit.kernel).tolist() == [False, False, True, True, True, True]
+
+
+@pytest.mark.parametrize("bend", [0, 1])
+def test_a_regression_in_blocks_is_the_dense_one_of_all_rows(monkeypatch, bend):
+    monkeypatch.setattr(regression, "MOST_ROWS", 300)
+    monkeypatch.setattr(regression, "BLOCK_ROWS", 70)
+    rng = np.random.default_rng(0)
+    states = rng.uniform(-2, 2, (5000, 1))
+    targets = states + bend * np.sin(3 * states) + rng.standard_normal(states.shape)
+    fit = regression.regress(states, states[:, :0], targets, degree=1, rank=8)
+    design = np.hstack([monomials(states, 1), fit.kernel((states - fit.centre) / fit.spread, fit.landmarks)])
+    penalty = block_diag(np.zeros((2, 2)), fit.ridges[0] * fit.kernel(fit.landmarks, fit.landmarks))
+    assert bool(len(fit.landmarks)) == bend
+    assert fit(states) == pytest.approx(
+        design @ np.linalg.solve(design.T @ design + penalty, design.T @ targets), abs=1e-5
+    )
 
 
 def test_a_wall_is_abrupt_and_a_bowl_is_smooth():

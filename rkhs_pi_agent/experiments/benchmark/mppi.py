@@ -12,20 +12,19 @@ from rkhs_pi_envs.task import DT, HORIZON
 class Mppi:
     """pytorch_mppi on the slit or the velocity arm, planning to the end of the episode, for one episode at a time.
 
-    `temperature` and `noise` are multiples of the task's λ and of its noise's deviation.
+    It samples with the task's own noise. `temperature` is a multiple of the task's λ: at 1 this is the
+    textbook update, and above 1 it averages more roll-outs into a shorter step.
     """
 
-    def __init__(
-        self, task: Any, state_cost: CostFunction, samples: int, temperature: float = 1.0, noise: float = 1.0
-    ) -> None:
+    def __init__(self, task: Any, state_cost: CostFunction, samples: int, temperature: float) -> None:
         self._torch = torch = require("torch", "benchmark")
         torch.set_num_threads(1)
         self._task, self._state_cost, self._step = task, state_cost, 0
         ones = torch.ones(task.action_size, dtype=torch.double)
-        variance = noise**2 * task.noise / DT / task.max_control**2
+        variance = task.noise / DT / task.max_control**2
         weight = temperature * task.control_weight * task.noise
-        # MPPI's weights already charge ½ weight |a|² / variance; this is the rest of the control cost.
-        self._effort = 0.5 * (task.control_weight * task.max_control**2 * DT - weight / variance)
+        # The library charges a control cost of weight / variance, which is the task's only at its own λ.
+        self._overcharge = weight / variance - task.control_weight * task.max_control**2 * DT
         self._planner = require("pytorch_mppi", "benchmark").MPPI(
             lambda states, actions, _: states + task.max_control * DT * actions,
             self._cost,
@@ -51,4 +50,5 @@ class Mppi:
 
     def _cost(self, arrivals: Any, actions: Any, ahead: int) -> Any:
         costs = self._torch.from_numpy(self._state_cost(arrivals.numpy(), self._step + ahead))
-        return costs + self._effort * (actions**2).sum(dim=-1)
+        planned = self._planner.U[ahead]
+        return costs - self._overcharge * (actions - planned) @ planned
