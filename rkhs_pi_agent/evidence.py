@@ -90,7 +90,8 @@ class Evidence:
                 options={"maxfun": 15 if best is starts[0] else 5, "ftol": 1e-3, "maxls": 4},
             )
             best = found.x
-        return ControlAffine(Gaussian(np.exp(best[:-1])), float(np.exp(best[-1])))
+        kernel = ControlAffine(Gaussian(np.exp(best[:-1])), float(np.exp(best[-1])))
+        return self.maximise(kernel) if guess is None and not self._products.any() else kernel
 
 
 def ignored_entries(kernel: ControlAffine) -> Array:

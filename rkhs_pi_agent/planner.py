@@ -19,8 +19,9 @@ from rkhs_pi_agent.support import Corridor, quadratic_support, stationary_suppor
 from rkhs_pi_agent.territory import Territory, worth_planning_for
 from rkhs_pi_agent.trial import compare, trial_costs
 
-FINITE_RANK, FINITE_SUPPORT = 70, 4  # the support is in states for each landmark
-STATES_PER_TERM = 6  # of the quadratic
+FINITE_RANK, RANK_TIMES_ENTRIES = 100, 350
+FINITE_SUPPORT = 4  # the support is in states for each landmark
+LEAST_SUPPORT, STATES_PER_TERM = 280, 6  # the terms are the quadratic's
 STATIONARY_RANK, STATIONARY_SUPPORT = 400, 10
 RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE, LEAST_RANK = 45, 5, 40
 FINITE_SCOUT_PASSES, FINITE_FINAL_PASSES = (1, 3), (2, 10)  # the least and the most
@@ -71,8 +72,8 @@ class Planner:
         horizon, entries = self.horizon or 1, self.sample.states.shape[1]
         corridor = Corridor(self.model, last, self.sample, horizon, self.rng)
         # The more entries, the further apart the support, and the more is best left to the quadratic.
-        rank, ridge = self.rank or min(FINITE_RANK, 1 + 5 * FINITE_RANK // entries), 0.01 * entries**2
-        size = max(FINITE_SUPPORT * max(rank, FINITE_RANK), STATES_PER_TERM * self._unknowns(0))
+        rank, ridge = self.rank or min(FINITE_RANK, RANK_TIMES_ENTRIES // entries), 0.01 * entries**2
+        size = max(FINITE_SUPPORT * rank, LEAST_SUPPORT, STATES_PER_TERM * self._unknowns(0))
         resolution = Resolution(rank, width=2.5, ridge=ridge, roundness=0.01)
 
         def backup_around(steps: range) -> Backup:

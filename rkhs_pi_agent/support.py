@@ -17,7 +17,7 @@ BLUR = 3.0  # in deviations of one step's noise
 ACTION_NOISE = 0.25
 PATH_STEPS, STATES_PER_PATH = 30, 8
 TYPICAL_STEP = 12
-MOST_FROM_STARTS, PATHS_PER_START = 0.85, 4
+MOST_FROM_STARTS, PATHS_PER_START = 0.85, 14
 
 
 class Corridor:
@@ -36,6 +36,7 @@ class Corridor:
             model.action_noise / 2 or ACTION_NOISE,
             rng,
         ).states
+        self._extent = np.quantile(rows_of(self._imagined), [0.002, 0.998], axis=0)
 
     def around(self, steps: range, size: int) -> Array:
         rng, sample = self._rng, self._sample
@@ -50,7 +51,13 @@ class Corridor:
             ]
         )
         states += max(BLUR * breadth, 1) * self._model.dynamics.draw_noise(len(states), rng)
-        return self._territory.confine(np.vstack([states, _fill(states, fill, rng)]))
+        return self._territory.confine(np.vstack([states, self._fill(states, fill)]))
+
+    def _fill(self, states: Array, count: int) -> Array:
+        """A Latin hypercube around `states` and all steps' paths. The minimiser would exploit a gap or an edge."""
+        ends = np.vstack([np.quantile(states, [0.01, 0.99], axis=0), self._extent])
+        ranks = self._rng.permuted(np.tile(np.linspace(-0.08, 1.08, count), (states.shape[1], 1)), axis=1)
+        return ends.min(axis=0) + ranks.T * np.ptp(ends, axis=0)
 
 
 def stationary_support(
@@ -60,7 +67,11 @@ def stationary_support(
     count = size // STATES_PER_PATH
     fill = int(FILL_SHARE * count * np.clip((6 - starts.shape[1]) / 3, 0, 1))
     started = min(int(MOST_FROM_STARTS * (count - fill)), PATHS_PER_START * len(starts))
-    origins = [rng.choice(starts, started), territory.draw(count - started - fill, rng), territory.fill(fill, rng)]
+    origins = [
+        territory.resemble(starts, started, rng),
+        territory.draw(count - started - fill, rng),
+        territory.fill(fill, rng),
+    ]
     blurred = territory.blur(np.vstack(origins), rng)
     paths = imagine(model, plan.guess if plan else None, blurred, PATH_STEPS, territory, ACTION_NOISE, rng)
 
@@ -76,9 +87,3 @@ def quadratic_support(sample: Sample, size: int, rng: np.random.Generator) -> Ar
     cheapest = sample.states[np.argsort(sample.costs)[: max(len(sample.starts), 5)]]
     centre, spread = standardisation(np.vstack([sample.starts, cheapest]))
     return centre + spread * rng.random((size, 1)) * rng.standard_normal((size, len(centre)))
-
-
-def _fill(states: Array, count: int, rng: np.random.Generator) -> Array:
-    """A Latin hypercube a little wider than the states. The minimiser would exploit any gap between them."""
-    ranks = rng.permuted(np.tile(np.linspace(-0.03, 1.03, count), (states.shape[1], 1)), axis=1)
-    return states.min(axis=0) + ranks.T * np.ptp(states, axis=0)

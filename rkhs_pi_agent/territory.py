@@ -52,10 +52,19 @@ class Territory:
     def fill(self, count: int, rng: np.random.Generator) -> Array:
         """States from all over the box, seen or not."""
         states = self._centre + self._spread * rng.uniform(self._low, self._high, (count, len(self._low)))
-        return self.confine(self.confine(self.confine(states)))
+        return self._settle(states)
+
+    def resemble(self, states: Array, count: int, rng: np.random.Generator) -> Array:
+        """Draws from a kernel density estimate of `states`: the fewer they are, the wider."""
+        width = 1.5 * states.std(axis=0) * len(states) ** -0.4
+        return self._settle(rng.choice(states, count) + width * rng.standard_normal((count, len(width))))
 
     def blur(self, states: Array, rng: np.random.Generator) -> Array:
         return self.confine(states + BLUR * self._spread * rng.standard_normal(states.shape))
+
+    def _settle(self, states: Array) -> Array:
+        """`confine`, for states that may be far off."""
+        return self.confine(self.confine(self.confine(states)))
 
 
 def _invariants(points: Array) -> Array:
