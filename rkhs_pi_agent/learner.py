@@ -11,11 +11,12 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.buffer import Buffer, check_capacity
 from rkhs_pi_agent.costs import GivenCost, Leashed, StateCost
 from rkhs_pi_agent.diagnosis import Diagnosis, diagnose
+from rkhs_pi_agent.discounted import DiscountedPlanner
+from rkhs_pi_agent.finite import FinitePlanner
 from rkhs_pi_agent.focus import in_focus
 from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.model import Model, fit_model
 from rkhs_pi_agent.plan import Plan, Solution
-from rkhs_pi_agent.planner import Planner
 from rkhs_pi_agent.problem import Clock, Problem
 from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
@@ -108,7 +109,7 @@ class Learner:
             planner, cost = self._planner(model, sample, purpose=1), self._cost(model, CAUTION)
             plan = self.fit.scout if self.fit else None
             solution: Solution
-            if self.settings.estimator == "linear":
+            if self.settings.estimator == "linear" and isinstance(planner, FinitePlanner):
                 passive = self.problem.spaces.passive_action
                 solution = solve_linear(planner, cost, plan, self.settings, passive, observed=self.cost is None)
             else:
@@ -189,11 +190,13 @@ class Learner:
         truncations = self.buffer.transitions.truncated.sum()
         return float(np.clip(1 - 2 * truncations / len(self.buffer), 0.95, 0.99))
 
-    def _planner(self, model: Model, sample: Sample, purpose: int) -> Planner:
+    def _planner(self, model: Model, sample: Sample, purpose: int) -> FinitePlanner | DiscountedPlanner:
         if self.cost:
             model = model.without_state_costs()
         rng = np.random.default_rng([self.seed, self.seen, purpose])
-        return Planner(model, sample, self.problem.horizon, self._discount(), self.settings.rank, rng)
+        if self.problem.horizon:
+            return FinitePlanner(model, sample, self.problem.horizon, self.settings.rank, rng)
+        return DiscountedPlanner(model, sample, self._discount(), self.settings.rank, rng)
 
 
 @cache

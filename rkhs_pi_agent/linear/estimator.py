@@ -10,6 +10,7 @@ from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.dynamics import Dynamics
 from rkhs_pi_agent.effort import Effort
+from rkhs_pi_agent.finite import FinitePlanner
 from rkhs_pi_agent.importance import passive_log_weights
 from rkhs_pi_agent.kernels import Gaussian
 from rkhs_pi_agent.linear.bandwidth import held_out_bandwidth, median_bandwidth
@@ -19,7 +20,6 @@ from rkhs_pi_agent.linear.operators import RANK, ExactOperator, LowRankOperator,
 from rkhs_pi_agent.linear.recursion import LogPhi, backward, learn_phi
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.plan import Plan
-from rkhs_pi_agent.planner import Planner
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.settings import Settings
 
@@ -48,10 +48,10 @@ class LinearSolution:
 
 
 def solve_linear(
-    planner: Planner, cost: StateCost, scout: Plan | None, settings: Settings, passive: Array, observed: bool
+    planner: FinitePlanner, cost: StateCost, scout: Plan | None, settings: Settings, passive: Array, observed: bool
 ) -> LinearSolution:
     """`observed` says that the cost comes from the buffer's rewards, not from a user's function."""
-    model, sample, horizon = planner.model, planner.sample, planner.horizon or 1
+    model, sample, horizon = planner.model, planner.sample, planner.horizon
     if model.ending:
         raise ValueError("estimator='linear' needs episodes that all reach the horizon: use the default estimator")
     transitions = _mirrored(model, sample) if settings.mirror and settings.operator == "low-rank" else sample
@@ -75,7 +75,7 @@ def solve_linear(
     solution = LinearSolution(psis, model.temperature, model.dynamics, model.effort, None)
     if settings.act_by == "gradient":
         return solution
-    plan = planner.finite_pass(
+    plan = planner.one_pass(
         cost, scout, known_values=lambda states, step: -model.temperature * solution.log_psi(states, step)
     )
     return replace(solution, plan=plan)

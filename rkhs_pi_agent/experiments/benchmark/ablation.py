@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from rkhs_pi_agent import RKHSPI, desirability, learner, planner
+from rkhs_pi_agent import RKHSPI, desirability, discounted, finite, learner
 from rkhs_pi_agent.effort import ActionCost
 from rkhs_pi_agent.experiments.benchmark.contests import contest_for
 from rkhs_pi_agent.model import Model
@@ -17,18 +17,18 @@ from rkhs_pi_agent.polynomials import Quadratic
 
 def _without_weights() -> AbstractContextManager[Any]:
     """log w has a mean, the declared control cost, and a noise term, which only discounted passes sample."""
-    finite, discounted = planner.finite_horizon_pass, planner.discounted_pass
+    finite_pass, discounted_pass = finite.finite_horizon_pass, discounted.discounted_pass
 
     def free(model: Model, *rest: Any) -> Any:
         effort = ActionCost(np.zeros(()), np.zeros(1), 0 * model.effort.curvature)
-        return finite(replace(model, effort=effort), *rest)
+        return finite_pass(replace(model, effort=effort), *rest)
 
     def noisy(model: Model, cost: Any, discount: float, paths: Any, *rest: Any) -> Any:
-        return discounted(model, cost, discount, replace(paths, pushes=0 * paths.pushes), *rest)
+        return discounted_pass(model, cost, discount, replace(paths, pushes=0 * paths.pushes), *rest)
 
     stack = ExitStack()
-    stack.enter_context(patch.object(planner, "finite_horizon_pass", free))
-    stack.enter_context(patch.object(planner, "discounted_pass", noisy))
+    stack.enter_context(patch.object(finite, "finite_horizon_pass", free))
+    stack.enter_context(patch.object(discounted, "discounted_pass", noisy))
     return stack
 
 

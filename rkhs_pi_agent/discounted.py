@@ -1,0 +1,84 @@
+"""The default estimator with no horizon: passes of the recursion along imagined paths, and a trial of their plans."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkhs_pi_agent.arrays import Array, rows_of
+from rkhs_pi_agent.backup import Backup
+from rkhs_pi_agent.backward import discounted_pass, quadratic_pass
+from rkhs_pi_agent.costs import StateCost
+from rkhs_pi_agent.embedding import Resolution
+from rkhs_pi_agent.model import Model
+from rkhs_pi_agent.plan import Plan
+from rkhs_pi_agent.polynomials import monomial_count
+from rkhs_pi_agent.sample import Sample
+from rkhs_pi_agent.support import quadratic_support, stationary_support
+from rkhs_pi_agent.territory import Territory, worth_planning_for
+from rkhs_pi_agent.trial import trial_costs
+
+LEAST_RANK, MOST_RANK, RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE = 40, 400, 45, 5
+STATES_PER_UNKNOWN, QUADRATIC_STATES_PER_UNKNOWN = 10, 4
+SCOUT_PASSES, FINAL_PASSES = 3, 6
+FINAL_ROUNDS, TRIED = 3, 4  # after each round of passes, its last few go on trial
+SETTLED = 0.15  # no further round if their costs agree to this share
+NO_KERNEL = Resolution(rank=1, width=1.0, ridge=1e12, roundness=1.0)
+
+
+@dataclass(frozen=True)
+class DiscountedPlanner:
+    model: Model
+    sample: Sample
+    discount: float
+    rank: int | None
+    rng: np.random.Generator
+
+    def scout(self, cost: StateCost, last: Plan | None) -> Plan:
+        """A rough plan, good enough to gather data with."""
+        plans = [self._passes(cost, last, SCOUT_PASSES)[-1], *self._quadratic_plans(cost)]
+        return plans[int(self._trial(cost, plans).argmin()) if plans[1:] else 0]
+
+    def settle(self, cost: StateCost, last: Plan | None) -> Plan:
+        """The best of several plans, with further rounds of passes while those disagree."""
+        rivals = [last, *self._quadratic_plans(cost)] if last else self._quadratic_plans(cost)
+        for _ in range(FINAL_ROUNDS):
+            plans = self._passes(cost, last, FINAL_PASSES if last else 4 * FINAL_PASSES)
+            last, rivals = plans[-1], [*rivals, *plans[-TRIED:]]
+            totals = self._trial(cost, rivals)
+            rivals, latest = [rivals[int(totals.argmin())]], totals[-TRIED:]
+            quadratic_won = rivals[0].looks_ahead
+            if quadratic_won or np.median(latest) - latest.min() <= SETTLED * abs(latest.min()):
+                break
+        return rivals[0]
+
+    def _passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:
+        plan = self._one_pass(cost, last)
+        return [plan] if count == 1 else [plan, *self._passes(cost, plan, count - 1)]
+
+    def _one_pass(self, cost: StateCost, last: Plan | None) -> Plan:
+        count, entries = self.sample.states.shape
+        called_for = min(RANK_PER_ENTRY * entries, int(RANK_PER_ROOT_SAMPLE * np.sqrt(count)), MOST_RANK)
+        rank = self.rank or max(called_for, LEAST_RANK)
+        size = STATES_PER_UNKNOWN * self._unknowns(rank)
+        paths, rows = stationary_support(self.model, last, self.sample.starts, self._territory, size, self.rng)
+        resolution = Resolution(rank, width=1.5, ridge=0.01, roundness=1.0)
+        backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, self.rng)
+        return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
+
+    def _quadratic_plans(self, cost: StateCost) -> list[Plan]:
+        """One under linear dynamics, where the quadratic may be exact and the kernel only add noise; else none."""
+        if not self.model.dynamics.is_linear:
+            return []
+        states = quadratic_support(self.sample, QUADRATIC_STATES_PER_UNKNOWN * self._unknowns(0), self.rng)
+        return [quadratic_pass(self.model, cost, self.discount, Backup(self.model, states, NO_KERNEL, self.rng))]
+
+    def _trial(self, cost: StateCost, plans: list[Plan]) -> Array:
+        return trial_costs(self.model, cost, plans, self.sample.starts, self._territory, self.discount, self.rng)
+
+    def _unknowns(self, rank: int) -> int:
+        return max(rank, monomial_count(self.sample.states.shape[1], 2), LEAST_RANK)
+
+    @cached_property
+    def _territory(self) -> Territory:
+        return worth_planning_for(self.sample)
