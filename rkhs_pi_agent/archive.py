@@ -31,6 +31,9 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        advice = f"{error.strerror or error}, so nothing was replaced; free some space or choose another place for"
+        raise OSError(error.errno, advice, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
 

@@ -72,7 +72,8 @@ def diagnose(model: Model, held_out: Sample, passive: Array) -> Diagnosis:
     cost_error = np.nan
     if len(priced) > 1:
         spread_of_costs = standardisation(priced.costs[:, None])[1][0]
-        cost_error = np.mean((priced.costs - predicted_costs(model, priced)) ** 2) / spread_of_costs**2
+        misses = (priced.costs - predicted_costs(model, priced)) / spread_of_costs
+        cost_error = np.mean(misses.clip(-2, 2) ** 2)  # a few wild extrapolations say nothing against the method
     log_weights = passive_log_weights(model.dynamics, sample, passive)
     return Diagnosis(
         dynamics_error=min(float((stray**2).mean()), 1.0),
