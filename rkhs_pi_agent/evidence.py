@@ -104,7 +104,8 @@ def _jumps(parameters: Array) -> list[Array]:
     ignored = scales > IGNORED - 1
     jumps = [np.where(ignored, IGNORED, np.minimum(scales + 1, LOG_SCALE_BOUNDS[1]))]
     if ignored.any():
-        jumps.append(np.where(ignored, scales[~ignored].max() + 1, scales))
+        restored = USUAL_LOG_SCALE if ignored.all() else scales[~ignored].max() + 1
+        jumps.append(np.where(ignored, restored, scales))
     elif len(scales) > 1 and (gaps := np.diff(np.sort(scales))).max() > 0.5:
         minor = scales > np.sort(scales)[gaps.argmax()]
         jumps = [np.where(minor, IGNORED, scales + longer) for longer in (0, 1)]

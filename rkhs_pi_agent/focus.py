@@ -11,13 +11,13 @@ FENCE = 2.0  # how far beyond a range the focus reaches, in widths of that range
 STEPS_PER_RANGE = 10
 
 
-def in_focus(sample: Sample, horizon: int | None) -> Sample:
-    """The transitions that set out from near the usual states. Those of a nearby cliff stay."""
+def in_focus(sample: Sample, horizon: int | None) -> Array:
+    """Which transitions set out from near the usual states. Those of a nearby cliff stay."""
     ranges = _interquartile_ranges(sample) if horizon else [np.quantile(ordinary_states(sample), [0, 1], axis=0)]
     fences = [(low - FENCE * (high - low), high + FENCE * (high - low)) for low, high in ranges]
     inside = np.vstack([sample.starts, *fences])
-    kept = ((inside.min(axis=0) <= sample.states) & (sample.states <= inside.max(axis=0))).all(axis=1)
-    return sample if kept.all() else sample[kept]
+    flags = np.all([low == high for low, high in ranges], axis=0)  # an entry that seldom moves has no scale to go by
+    return (flags | (inside.min(axis=0) <= sample.states) & (sample.states <= inside.max(axis=0))).all(axis=1)
 
 
 def ordinary_states(sample: Sample) -> Array:
@@ -33,11 +33,11 @@ def ordinary_states(sample: Sample) -> Array:
 
 
 def _interquartile_ranges(sample: Sample) -> list[Array]:
-    """For each stretch of the horizon: over this task's transitions, and over their later half, which may move on."""
-    rows = np.flatnonzero(np.isfinite(sample.costs))
-    rows = rows if len(rows) else np.arange(len(sample))
+    """For each stretch of the horizon: over all rows, and over the later half of this task's, which may move on."""
+    priced = np.flatnonzero(np.isfinite(sample.costs))
+    priced = priced if len(priced) else np.arange(len(sample))
     ranges = []
-    for part in (rows, rows[len(rows) // 2 :]):
+    for part in (np.arange(len(sample)), priced[len(priced) // 2 :]):
         states, stretches = sample.states[part], sample.steps[part] // STEPS_PER_RANGE
         ranges += [np.quantile(states[stretches == each], [0.25, 0.75], axis=0) for each in np.unique(stretches)]
     return ranges

@@ -121,7 +121,8 @@ class Learner:
         sample = self.sample()[1]
         if len(sample) < FIRST_STEPS:
             raise ValueError(f"a diagnosis needs {FIRST_STEPS} transitions, and there are {len(sample)}: gather more")
-        stretch = min(self.problem.horizon or 20, len(sample) // 10)
+        sample = sample if self.cost else sample[in_focus(sample, self.problem.horizon)]
+        stretch = min(self.problem.horizon or 20, max(len(sample) // 10, 1))
         held_out = np.arange(len(sample)) // stretch % 5 == 4
         with _one_thread():
             return self._diagnose(self._fit_model(sample[~held_out]), sample[held_out])
@@ -167,9 +168,16 @@ class Learner:
 
     def _modelled(self) -> tuple[Clock, Sample, Model]:
         clock, sample = self.sample()
-        sample = in_focus(sample, self.problem.horizon)
+        kept = in_focus(self._as_judged(sample), self.problem.horizon)
+        sample = sample if kept.all() else sample[kept]
         current = self.fit.model if self.fit and self.fit.seen == self.seen else None
         return clock, sample, current or self._fit_model(sample)
+
+    def _as_judged(self, sample: Sample) -> Sample:
+        """With no horizon, costs decide which states are worth planning for, so they must be this task's."""
+        if self.cost is None or self.problem.horizon:
+            return sample
+        return replace(sample, costs=self.cost(sample.arrivals, 0))
 
     def _fit_model(self, sample: Sample) -> Model:
         previous = self.fit.model if self.fit else None
@@ -196,7 +204,7 @@ class Learner:
         rng = np.random.default_rng([self.seed, self.seen, purpose])
         if self.problem.horizon:
             return FinitePlanner(model, sample, self.problem.horizon, self.settings.rank, rng)
-        return DiscountedPlanner(model, sample, self._discount(), self.settings.rank, rng)
+        return DiscountedPlanner(model, self._as_judged(sample), self._discount(), self.settings.rank, rng)
 
 
 @cache

@@ -98,6 +98,7 @@ def test_one_failure_loses_no_other_result(tmp_path):
         (["benchmark", "--algos", "dqn"], "unknown algorithm"),
         (["benchmark", "--draw", __file__], "as the benchmark wrote it"),
         (["search", "--env", TOY, "--algo", "rkhs-pi"], "name a rival"),
+        (["train", "--env", TOY, "--algo", "sac", "--settings", "reward_scale=0"], "reward_scale must be"),
         (["train", "--env", TOY, "--algo", "sac-her"], "goal-conditioned"),
         (["train", "--env", TOY, "--algo", "sac", "--settings", "scaling=yes"], "scaling must be one of"),
     ],
@@ -119,7 +120,9 @@ def test_interquartile_mean_against_scipy(values):
 @pytest.mark.parametrize("algorithm", algorithms.RIVALS)
 def test_tuned_rivals_act_the_same_after_saving(algorithm, tmp_path):
     env_id = "ArmReachGoal-v0" if algorithm == "sac-her" else "DoubleSlit-v0"
-    settings = algorithms.tuned_settings(algorithm, env_id) | ({} if algorithm == "ppo" else {"learning_starts": 100})
+    settings = algorithms.tuned_settings(algorithm, env_id, 102) | (
+        {} if algorithm == "ppo" else {"learning_starts": 100}
+    )
     rival = algorithms.create(algorithm, make(env_id), 1, settings).learn(102)
     rival.save(tmp_path / "model.zip")
     loaded = algorithms.load(algorithm, tmp_path / "model.zip", make(env_id), settings)
@@ -130,8 +133,13 @@ def test_tuned_rivals_act_the_same_after_saving(algorithm, tmp_path):
 @pytest.mark.parametrize("algorithm", ["sac", "td3", "ppo", "tqc", "crossq"])
 def test_the_zoos_settings_are_accepted(algorithm):
     for env_id in ("Pendulum-v1", "MountainCarContinuous-v0"):
-        rival = algorithms.create(algorithm, gym.make(env_id), 0, algorithms.tuned_settings(algorithm, env_id))
+        rival = algorithms.create(algorithm, gym.make(env_id), 0, algorithms.tuned_settings(algorithm, env_id, 10**5))
         assert rival.predict(gym.make(env_id).reset(seed=0)[0])[0].shape == (1,)
+
+
+def test_a_short_run_still_gets_updates():
+    assert algorithms.tuned_settings("td3", "Pendulum-v1", 1000)["learning_starts"] == 500
+    assert algorithms.tuned_settings("ppo", "Pendulum-v1", 1000)["n_steps"] == 250
 
 
 def test_fixed_scaling_standardises_what_a_rival_learns_from():

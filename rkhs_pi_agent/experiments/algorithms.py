@@ -23,13 +23,19 @@ def canonical(name: str) -> str:
     raise ValueError(f"unknown algorithm {name!r}: choose one of {', '.join(ALGORITHMS)}")
 
 
-def tuned_settings(algorithm: str, env_id: str) -> dict[str, Any]:
+def tuned_settings(algorithm: str, env_id: str, steps: int) -> dict[str, Any]:
     """A rival's entry in rivals.toml. The agent has none: its defaults serve every environment."""
     if algorithm == AGENT:
         return {}
     table = tomllib.loads(files(__package__).joinpath("rivals.toml").read_text(encoding="utf-8"))
     entry = table.get(env_id.rpartition(":")[2], {})
-    return table["any"].get(algorithm, {}) | entry.get(algorithm, {})
+    settings = table["any"].get(algorithm, {}) | entry.get(algorithm, {})
+    # Settings made for long runs must not leave a short one without a single update.
+    if settings.get("learning_starts", 0) > steps / 2:
+        settings["learning_starts"] = steps // 2
+    if algorithm == "ppo" and settings["n_steps"] > steps:
+        settings["n_steps"] = max(steps // 4, 2)
+    return settings
 
 
 def create(algorithm: str, env: gym.Env[Any, Any], seed: int, settings: dict[str, Any]) -> Any:

@@ -116,7 +116,7 @@ def _train(options: argparse.Namespace) -> None:
             raise ValueError(f"the run to resume has {name} {getattr(run, name)!r}: keep it, or choose another --out")
     elif options.env:
         run = replace(Run(options.env, algorithms.AGENT, seed=0, steps=DEFAULT_STEPS), **given)
-        run.settings = algorithms.tuned_settings(run.algo, run.env) | run.settings
+        run.settings = algorithms.tuned_settings(run.algo, run.env, options.steps or run.steps) | run.settings
     else:
         raise ValueError("no environment was named: add --env, such as --env DoubleSlit-v0")
     if options.estimator and run.algo != algorithms.AGENT:

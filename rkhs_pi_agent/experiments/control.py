@@ -1,8 +1,8 @@
 """Measurements of how well, and how cheaply, the agent learns a task."""
 
 import json
-import sys
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -41,13 +41,10 @@ def riccati_ratio(steps: int, seed: int) -> dict[str, float]:
 
 
 def against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
-    """CPU time beside SAC's, in one process and on one thread; and an agent that learns from SAC's buffer alone.
-
-    The peak memory is the process's, read before torch is imported.
-    """
+    """CPU time beside SAC's, in one process and on one thread; and an agent that learns from SAC's buffer alone."""
     make_env = partial(make, env_id)
     with make_env() as env:
-        own, peak = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1], peak_mebibytes()
+        own = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1]
         sac = algorithms.create("sac", env, seed, {}).model
         rival = timed(lambda: sac.learn(steps))[1]
         offline = RKHSPI(env=env, seed=seed).observe_dataset(sac.replay_buffer).refit()
@@ -55,7 +52,6 @@ def against_sac(env_id: str, steps: int, seed: int) -> dict[str, float]:
         "CPU s": own,
         "SAC CPU s": rival,
         "SAC CPU / own": rival / own,
-        "peak MiB": peak,
         "SAC return": mean_return(sac, make_env, EPISODES),
         "return from SAC's buffer": mean_return(offline, make_env, EPISODES),
     }
@@ -92,9 +88,9 @@ def rescaled_return(env_id: str, steps: int, seed: int) -> dict[str, float]:
 
 
 def peak_mebibytes() -> float:
-    import resource  # Windows has none
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    """The process's peak resident memory, on Linux; `getrusage` would count its parent's too."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else np.nan
 
 
 def random_layout(index: int) -> dict[str, Any]:

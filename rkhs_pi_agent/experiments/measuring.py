@@ -59,6 +59,8 @@ def on_cluster(address: str) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address!r}: start one with `dask scheduler`") from error
     with client, parallel_config(backend="dask"):
+        if any(threads > 1 for threads in client.nthreads().values()):
+            raise ValueError("jobs in one process would share its CPU clock and seeds: use `dask worker --nthreads 1`")
         yield
 
 

@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from rkhs_pi_agent.archive import replacing
 from rkhs_pi_agent.extras import require
+from rkhs_pi_agent.settings import number
 
 SCALINGS = ("none", "fixed", "running")
 NOISES = {"normal": NormalActionNoise, "ornstein-uhlenbeck": OrnsteinUhlenbeckActionNoise}
@@ -44,6 +45,7 @@ class Rival:
             raise ValueError(f"{algorithm} needs continuous actions, not the discrete {env.action_space}: use ppo")
         if scaling not in SCALINGS or noise_type not in NOISES:
             raise ValueError(f"scaling must be one of {', '.join(SCALINGS)}, and noise_type one of {', '.join(NOISES)}")
+        number("reward_scale", reward_scale, 1e-12, 1e12)
         if noise_std:
             zeros = np.zeros(np.shape(env.action_space.sample()))
             settings["action_noise"] = NOISES[noise_type](zeros, zeros + noise_std)

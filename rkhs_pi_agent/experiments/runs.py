@@ -63,9 +63,12 @@ class Run:
         if not path.is_file():
             raise ValueError(f"no run in {str(directory)!r}: give a directory that was the --out of train")
         try:
-            return cls(**json.loads(path.read_bytes()))
+            run = cls(**json.loads(path.read_bytes()))
+            run.seed, run.steps, run.steps_done = int(run.seed), int(run.steps), int(run.steps_done)
+            run.cpu_seconds = float(run.cpu_seconds)
         except (TypeError, ValueError) as error:
             raise ValueError(f"cannot read {str(path)!r} ({error}): undo any edit, or train again") from error
+        return run
 
 
 def holds_run(directory: Path) -> bool:

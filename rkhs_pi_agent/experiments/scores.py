@@ -50,6 +50,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "cpu": {f"cpu-{env_id}": partial(control.against_sacs_rate, env_id, steps) for env_id, steps in ALL_STEPS.items()},
     "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, "Pendulum-v1", 1_000)},
     "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
+    "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
     "ablation": {

@@ -1,7 +1,9 @@
 """Learning curves: each algorithm on each contest, scored as it trains."""
 
+import json
 from collections.abc import Sequence
 from functools import partial
+from hashlib import sha256
 from pathlib import Path
 from time import process_time
 from typing import Any
@@ -25,11 +27,16 @@ def run_benchmark(
             steps = cap or contest.budget
             steps = min(steps, contest.budget) if name == algorithms.AGENT else steps
             if name != "sac-her" or contest.env_id == "ArmReachGoal-v0":
-                settings = algorithms.tuned_settings(name, contest.env_id)
-                races[f"{quote(contest.env_id, safe='')}/{name}-{steps}"] = partial(
-                    race, contest.env_id, name, settings, steps
-                )
+                settings = algorithms.tuned_settings(name, contest.env_id, steps)
+                entry = contest.env_id, name, settings, steps
+                races[folder_of(*entry)] = partial(race, *entry)
     measure(races, range(seeds), jobs, directory)
+
+
+def folder_of(env_id: str, algorithm: str, settings: dict[str, Any], steps: int) -> str:
+    """Where such races are saved. Other settings get another folder, and so are run anew."""
+    digest = sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:8]
+    return f"{quote(env_id, safe='')}/{algorithm}-{steps}-{digest}"
 
 
 def race(env_id: str, algorithm: str, settings: dict[str, Any], steps: int, seed: int) -> dict[str, Any]:
@@ -40,7 +47,7 @@ def race(env_id: str, algorithm: str, settings: dict[str, Any], steps: int, seed
         curve.model.learn(steps, callback=curve)
         if curve.due:
             curve.record()
-    return {"env": env_id, "algo": algorithm, "seed": seed, "settings": settings, "curve": curve.points}
+    return {"env": env_id, "algo": algorithm, "seed": seed, "steps": steps, "settings": settings, "curve": curve.points}
 
 
 class _Curve:

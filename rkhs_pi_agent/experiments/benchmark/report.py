@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from rkhs_pi_agent.experiments.algorithms import ALGORITHMS
+from rkhs_pi_agent.experiments.algorithms import ALGORITHMS, tuned_settings
 from rkhs_pi_agent.experiments.benchmark.contests import CONTESTS, Contest, KnownOptimum
 from rkhs_pi_agent.experiments.benchmark.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.measuring import read_result
@@ -37,8 +37,9 @@ Results = dict[str, dict[str, Curves]]  # by environment, then algorithm
 
 
 def tabulate(directory: Path) -> Path:
-    """Gather the saved curves into one table. Where a seed was run to several caps, the longest counts."""
+    """Gather the saved curves into one table: those with today's settings, and of several caps the longest."""
     runs = sorted(map(read_result, directory.glob("*/*/*.json")), key=lambda run: run["curve"][-1]["steps"])
+    runs = [run for run in runs if run["settings"] == tuned_settings(run["algo"], run["env"], run["steps"])]
     curves = {(run["env"], run["algo"], run["seed"]): run["curve"] for run in runs}
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

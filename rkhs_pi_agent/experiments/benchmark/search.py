@@ -2,14 +2,12 @@
 
 import json
 from functools import partial
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from rkhs_pi_agent.experiments import algorithms
 from rkhs_pi_agent.experiments.benchmark.contests import contest_for
-from rkhs_pi_agent.experiments.benchmark.race import race
+from rkhs_pi_agent.experiments.benchmark.race import folder_of, race
 from rkhs_pi_agent.experiments.measuring import measure
 from rkhs_pi_agent.experiments.tables import format_table
 
@@ -45,12 +43,11 @@ def search(env_id: str, algorithm: str, steps: int | None, seeds: int, jobs: int
     if algorithm == algorithms.AGENT:
         raise ValueError(f"{algorithm} has one set of defaults for every environment: name a rival, such as sac")
     contest = contest_for(env_id)
-    steps, settings = steps or contest.budget, algorithms.tuned_settings(algorithm, contest.env_id)
-    changes, races = changes_to_try(algorithm, settings), {}
-    for tried in (settings | change for change in changes):
-        digest = sha256(json.dumps(tried, sort_keys=True).encode()).hexdigest()[:8]
-        name = f"{quote(contest.env_id, safe='')}/{algorithm}-{steps}-{digest}"
-        races[name] = partial(race, contest.env_id, algorithm, tried, steps)
+    steps = steps or contest.budget
+    settings = algorithms.tuned_settings(algorithm, contest.env_id, steps)
+    changes = changes_to_try(algorithm, settings)
+    entries = [(contest.env_id, algorithm, settings | change, steps) for change in changes]
+    races = {folder_of(*entry): partial(race, *entry) for entry in entries}
     results = measure(races, range(FIRST_SEED, FIRST_SEED + seeds), jobs, directory)
     rows = [
         [json.dumps(change) if change else "none", *(f"{run['curve'][-1]['score']:.4g}" for run in runs)]

@@ -62,6 +62,12 @@ def refit_scaling(seed: int) -> dict[str, float]:
     return result
 
 
+def memory(env_id: str, steps: int, seed: int) -> dict[str, float]:
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(_wall_time, steps, seed, env_id).result()
+        return {"peak MiB": pool.submit(peak_mebibytes).result()}
+
+
 def side_by_side(seed: int, steps: int = 3_000) -> dict[str, float]:
     """The wall time of the slower of two trainings at once, over that of one alone, with default BLAS threads."""
     with ProcessPoolExecutor(2) as pool:
@@ -88,9 +94,9 @@ class _Stopwatch:
         return {f"{prefix}ms, median": median, f"{prefix}ms, 99th percentile": tail}
 
 
-def _wall_time(steps: int, seed: int) -> float:
+def _wall_time(steps: int, seed: int, env_id: str = "ArmReach-v0") -> float:
     began = perf_counter()
-    RKHSPI(env="ArmReach-v0", seed=seed).learn(steps)
+    RKHSPI(env=env_id, seed=seed).learn(steps)
     return perf_counter() - began
 
 
