@@ -28,11 +28,10 @@ def test_a_few_rows_of_a_new_task_keep_the_old_ones_in_focus():
 
 
 def test_a_given_cost_may_lead_where_the_rewards_are_ruinous():
-    states = np.linspace(0.01, 5, 400)[:, None] ** 2 / 5
-    actions = np.random.default_rng(0).uniform(-1, 1, states.shape)
+    path = np.linspace(0, 5, 401)[:, None] ** 3 / 25 + np.random.default_rng(0).uniform(-0.05, 0.05, (401, 1))
     agent = RKHSPI(env=Centre(), seed=0, cost=lambda x, _: (x[:, 0] - 4) ** 2, control_cost=0.2)
-    agent.observe(states, actions, -(states[:, 0] ** 2), states + 0.2 * actions).refit()
-    assert agent.predict([3.8])[0] > 0.2 and agent.predict([4.2])[0] < -0.2
+    agent.observe(path[:-1], np.diff(path, axis=0) / 0.2, -(path[:-1, 0] ** 2), path[1:]).refit()
+    assert agent.predict([3.5])[0] > 0.3 and agent.predict([4.5])[0] < -0.3
 
 
 def test_a_noisy_cost_that_depends_on_time_alone_leaves_the_actions_idle():
