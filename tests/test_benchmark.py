@@ -120,9 +120,8 @@ def test_interquartile_mean_against_scipy(values):
 @pytest.mark.parametrize("algorithm", algorithms.RIVALS)
 def test_tuned_rivals_act_the_same_after_saving(algorithm, tmp_path):
     env_id = "ArmReachGoal-v0" if algorithm == "sac-her" else "DoubleSlit-v0"
-    settings = algorithms.tuned_settings(algorithm, env_id, 102) | (
-        {} if algorithm == "ppo" else {"learning_starts": 100}
-    )
+    settings = algorithms.tuned_settings(algorithm, env_id, 202)
+    settings |= {} if algorithm == "ppo" else {"learning_starts": 100}
     rival = algorithms.create(algorithm, make(env_id), 1, settings).learn(102)
     rival.save(tmp_path / "model.zip")
     loaded = algorithms.load(algorithm, tmp_path / "model.zip", make(env_id), settings)
