@@ -25,6 +25,13 @@ GYMNASIUM_STEPS = {
 OWN_STEPS = {"DoubleSlit-v0": 10_000, "ArmReach-v0": 6_000, "ArmReachTorque-v0": 20_000, "linear-quadratic": 3_000}
 ALL_STEPS = OWN_STEPS | GYMNASIUM_STEPS
 TIMED_TASKS = {"slit": ("DoubleSlit-v0", 10_000), "arm": ("ArmReach-v0", 6_000), "pendulum": ("Pendulum-v1", 1_000)}
+PANDA = {
+    "urdf": "franka_panda/panda.urdf",
+    "joints": [f"panda_joint{number}" for number in (1, 2, 3, 4, 6)],
+    "tip_link": "panda_hand",
+    "home": (0, 0.2, 0, -1.6, 1.8),
+    "target": (0.6, 0.2, 0.6),
+}
 UNTUNED = ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5")
 
 SUITES: dict[str, dict[str, Measurement]] = {
@@ -47,6 +54,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
         "linear-quadratic": partial(control.riccati_ratio, 3_000),
     },
     "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
+    "panda": {"arm-panda": partial(ARM, PANDA)},
     "cpu": {f"cpu-{env_id}": partial(control.against_sacs_rate, env_id, steps) for env_id, steps in ALL_STEPS.items()},
     "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, "Pendulum-v1", 1_000)},
     "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
