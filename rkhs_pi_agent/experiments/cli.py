@@ -202,14 +202,23 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
     add("--env", required=True, help="a Gymnasium id")
     add("--algo", required=True, help=f"one of {', '.join(algorithms.RIVALS)}")
     add("--steps", type=whole(1), help="for each try (default: the agent's budget for the task)")
+    add(
+        "--try",
+        dest="tries",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the changes to try, each alone; a JSON object makes several at once (default: a usual list)",
+    )
     _seed_options(parser, seeds=1, out="runs/search")
 
 
 def _search(options: argparse.Namespace) -> None:
     from rkhs_pi_agent.experiments.benchmark.search import search
 
-    algorithm = algorithms.canonical(options.algo)
-    print(search(options.env.strip(), algorithm, options.steps, options.seeds, options.jobs, options.out))
+    algorithm, tries = algorithms.canonical(options.algo), [keywords([word]) for word in options.tries]
+    print(search(options.env.strip(), algorithm, tries, options.steps, options.seeds, options.jobs, options.out))
 
 
 def _score_options(parser: argparse.ArgumentParser) -> None:

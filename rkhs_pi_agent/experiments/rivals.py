@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from rkhs_pi_agent.archive import replacing
 from rkhs_pi_agent.extras import require
-from rkhs_pi_agent.settings import number
+from rkhs_pi_agent.settings import number, whole_number
 
 SCALINGS = ("none", "fixed", "running")
 NOISES = {"normal": NormalActionNoise, "ornstein-uhlenbeck": OrnsteinUhlenbeckActionNoise}
@@ -27,6 +27,7 @@ class Rival:
             "running" is `VecNormalize`, on rewards too.
         reward_scale: A factor on the rewards, unless the scaling is "running".
         noise_type, noise_std: The `action_noise`, under rl_zoo3's names.
+        width: That of both hidden layers, in every network.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Rival:
         reward_scale: float = 1.0,
         noise_type: str = "normal",
         noise_std: float = 0.0,
+        width: int | None = None,
         **settings: Any,
     ) -> None:
         if algorithm != "ppo" and not isinstance(env.action_space, gym.spaces.Box):
@@ -49,6 +51,9 @@ class Rival:
         if noise_std:
             zeros = np.zeros(np.shape(env.action_space.sample()))
             settings["action_noise"] = NOISES[noise_type](zeros, zeros + noise_std)
+        if width is not None:
+            layers = 2 * [whole_number("width", width, 1, 2**14)]
+            settings["policy_kwargs"] = settings.get("policy_kwargs", {}) | {"net_arch": layers}
         if algorithm == "sac-her":
             if not env.has_wrapper_attr("compute_reward"):
                 raise ValueError("sac-her needs a goal-conditioned environment, such as ArmReachGoal-v0: or use sac")

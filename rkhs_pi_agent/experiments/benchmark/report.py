@@ -1,7 +1,6 @@
 """The benchmark's table of results, and the summary and plots that are drawn from it."""
 
 import csv
-import io
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, fields
@@ -16,7 +15,7 @@ from rkhs_pi_agent.experiments.benchmark.contests import CONTESTS, Contest, Know
 from rkhs_pi_agent.experiments.benchmark.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.measuring import read_result
 from rkhs_pi_agent.experiments.runs import write_text
-from rkhs_pi_agent.experiments.tables import format_table, printable
+from rkhs_pi_agent.experiments.tables import format_csv, format_table, printable
 
 TABLE = "results.csv"
 
@@ -41,14 +40,8 @@ def tabulate(directory: Path) -> Path:
     runs = sorted(map(read_result, directory.glob("*/*/*.json")), key=lambda run: run["curve"][-1]["steps"])
     runs = [run for run in runs if run["settings"] == tuned_settings(run["algo"], run["env"], run["steps"])]
     curves = {(run["env"], run["algo"], run["seed"]): run["curve"] for run in runs}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(field.name for field in fields(Point))
-    for key in sorted(curves):
-        for point in curves[key]:
-            row = astuple(Point(*key, **point))
-            writer.writerow(f"{cell:.5g}" if isinstance(cell, float) else cell for cell in row)
-    write_text(directory / TABLE, text.getvalue())
+    rows = [astuple(Point(*key, **point)) for key in sorted(curves) for point in curves[key]]
+    write_text(directory / TABLE, format_csv([field.name for field in fields(Point)], rows))
     return directory / TABLE
 
 
