@@ -167,7 +167,7 @@ class RKHSPI:
             callback.update_locals(outcome)
             if not callback.on_step():
                 break
-            for _ in range(outcome["dones"].sum()):
+            for _ in range(np.count_nonzero(outcome["dones"])):
                 episodes += 1
                 if log_interval and episodes % log_interval == 0:
                     self.dump_logs()

@@ -5,7 +5,7 @@
 Here x′ is a step from x steered by the action a, and w its importance weight against the passive dynamics.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from rkhs_pi_agent.paths import Paths, step_costs
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.policy import Actor, LookAhead
 
-STEPS_PER_SUPPORT = 10
 UNSETTLED_STEPS = 2  # after a large cost, for how many steps the later step's actions are a poor guess
 STRIDE = 0.4  # how far a discounted policy moves towards the look-ahead's action
 QUADRATIC_STEPS = 60
@@ -28,28 +27,26 @@ TRACE = 0.95  # how much of a step's future comes from its path, and not from th
 def finite_horizon_pass(
     model: Model,
     cost: StateCost,
-    horizon: int,
-    backup_around: Callable[[range], Backup],
+    stretches: Iterable[tuple[range, Backup]],
     last: Plan | None,
     stride: float = 1.0,
     known_values: Callable[[Array, int], Array] | None = None,
 ) -> Plan:
     """Go backwards from the horizon, taking actions `stride` of the way from the `last` plan's to the best.
 
+    `stretches` count down from the horizon to step 0, each with the support that its steps share.
     With `known_values`, only derive the policy from those.
     """
     look_aheads: list[LookAhead] = []
     actors: list[Actor] = []
     unsettled = 0
-    for top in range(horizon, 0, -STEPS_PER_SUPPORT):
-        steps = range(top, top - STEPS_PER_SUPPORT if top > STEPS_PER_SUPPORT else -1, -1)
-        backup = backup_around(steps)
+    for steps, backup in stretches:
         states, values = backup.states, np.zeros(len(backup.states))
         best = actors[-1](states) if actors else np.zeros((len(states), len(model.effort.curvature)))
         for step in steps:
-            if step == top or model.effort.timed:
+            if step == steps[0] or model.effort.timed:
                 effort = model.effort.at(states, step)
-            if step < horizon:
+            if look_aheads:
                 minimise = look_aheads[-1].search if unsettled > 0 else look_aheads[-1].improve
                 best, values = minimise(backup.steering, effort, best)
                 actions = best
@@ -59,7 +56,7 @@ def finite_horizon_pass(
                 actors.append(Actor.fit(backup.embedding, actions))
                 values = known_values(states, step) if known_values else values
             if step > 0:
-                if step == top or not cost.repeats(step - 1):
+                if step == steps[0] or not cost.repeats(step - 1):
                     arrival = backup.arrival(cost, step - 1)
                 unsettled = UNSETTLED_STEPS if arrival.range >= np.ptp(values) else unsettled - 1
                 look_aheads.append(backup.look_ahead(backup.expectation(arrival, values), effort))

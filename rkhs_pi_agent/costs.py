@@ -42,7 +42,7 @@ class LearnedCost:
         if self.running:
             inputs = with_time(states, step) if self.timed else states
             costs += self.running(inputs)[:, 0]
-            if self.optimism and len(self.running.landmarks):
+            if self.optimism:
                 costs -= self.optimism * self.running.doubt(inputs)[:, 0]
             costs = costs.clip(self.lowest)
         if event := self.event_at(step):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array, rows_of
+from rkhs_pi_agent.arrays import Array, in_blocks, rows_of, solve_small
 from rkhs_pi_agent.embedding import Chart, Embedding, Features
 from rkhs_pi_agent.polynomials import Quadratic, convex_part
 
@@ -27,7 +27,7 @@ class CostToGo:
 
     def __call__(self, states: Array) -> Array:
         """(..., d) -> (...)."""
-        return self.at(self.chart.features(rows_of(states))).reshape(states.shape[:-1])
+        return in_blocks(lambda rows: self.at(self.chart.features(rows)), rows_of(states)).reshape(states.shape[:-1])
 
     def at(self, features: Features) -> Array:
         bowl = _positive(self.quadratic(features.points))
@@ -64,7 +64,7 @@ def fit_cost_to_go(embedding: Embedding, values: Array) -> CostToGo:
     weighted = basis * (1 / heights**2)
     normal = weighted @ basis.T
     normal.flat[len(normal) + 1 :: len(normal) + 1] += 1e-8 * normal[0, 0]
-    fitted = Quadratic.from_coefficients(np.linalg.solve(normal, weighted @ heights), len(points))
+    fitted = Quadratic.from_coefficients(solve_small(normal, weighted @ heights), len(points))
     bowl = Quadratic(fitted.constant, fitted.slope, convex_part(fitted.curvature))
     weights = embedding.kernel_weights(np.log(heights / _positive(bowl(points))))
     return CostToGo(embedding.chart, floor, scale, bowl, weights)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.regression import Regression, evenly, regress, standardisation
 
 RANK = 200
@@ -35,8 +35,8 @@ class Steering:
 
     def mean_curvature(self, curvature: Array) -> Array:
         """Bᵀ curvature B, averaged over the states."""
-        gains = self.gain.reshape(-1, *self.gain.shape[-2:])
-        return np.tensordot(gains, curvature @ gains, axes=([0, 1], [0, 1])) / len(gains)
+        gains = rows_of(self.gain)
+        return gains.T @ rows_of(curvature @ self.gain) * (len(curvature) / len(gains))
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,7 @@ class ActionCost:
 
     def __call__(self, actions: Array) -> Array:
         """(..., n, k) -> (..., n)."""
-        terms = actions * (self.slope + actions @ (0.5 * self.curvature))
-        return self.base + terms @ np.ones(len(self.curvature))
+        return self.base + np.einsum("...k,...k->...", actions, self.slope + actions @ (0.5 * self.curvature))
 
     def gradient(self, actions: Array) -> Array:
         return self.slope + actions @ self.curvature

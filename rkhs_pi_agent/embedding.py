@@ -43,11 +43,12 @@ class Chart:
 
     def features(self, states: Array) -> Features:
         points = self.whitening @ np.subtract(states.T, self.centre, order="C")
-        lifted = np.ones((len(points) + 2, len(states)))
+        lifted = np.empty((len(points) + 2, len(states)))
+        lifted[0] = 1
         inside = np.minimum(np.maximum(points, self.low), self.high, out=lifted[2:])
-        (inside * inside).sum(axis=0, out=lifted[1])
+        np.einsum("ij,ij->j", inside, inside, out=lifted[1])
         kernel = self._lifted_landmarks @ lifted
-        return Features(points, inside, np.reciprocal(kernel, out=kernel))
+        return Features(points, inside, np.divide(1.0, kernel, out=kernel))
 
     def kernel_gradient(self, features: Features, weights: Array) -> Array:
         """The gradient of `weights @ features.kernel` in the coordinates, (d, n)."""

@@ -1,6 +1,6 @@
 """The default estimator with a horizon: passes of the recursion, each on support that follows the pass before."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +14,13 @@ from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
-from rkhs_pi_agent.support import Corridor
-from rkhs_pi_agent.trial import Verdict, compare
+from rkhs_pi_agent.support import MANY_ENTRIES, Corridor
+from rkhs_pi_agent.trial import compare
 
 MOST_RANK, RANK_TIMES_ENTRIES = 100, 350
 LEAST_SUPPORT, STATES_PER_LANDMARK, STATES_PER_TERM = 280, 4, 6  # the terms are the quadratic's
-SCOUT_PASSES, FINAL_PASSES = (1, 3), (2, 10)  # the least and the most
+SCOUT_PASSES, FINAL_PASSES = (1, 3), (2, 10)  # the least, unless one gains nothing, and the most
+STRETCH, LONG_STRETCH = 10, 20  # steps that share one support
 SHORTER, LONGER = 0.4, 1.3  # factors on the stride
 CREEP = 0.005  # under curved dynamics, passes go on while they save this share of the cost
 LEAP = 1.5  # under any dynamics, the final passes go on while they save this much
@@ -32,10 +33,13 @@ class FinitePlanner:
     horizon: int
     rank: int | None
     rng: np.random.Generator
+    stretch: int = STRETCH
 
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
-        return self._passes(cost, last, last.stride if last else 1.0, *SCOUT_PASSES, leap=np.inf)
+        mostly_quadratic = self.model.dynamics.is_linear and self.sample.states.shape[1] >= MANY_ENTRIES
+        rough = replace(self, stretch=LONG_STRETCH) if mostly_quadratic else self
+        return rough._passes(cost, last, last.stride if last else 1.0, *SCOUT_PASSES, leap=np.inf)
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
         """A plan whose support has had time to gather around its own paths."""
@@ -49,32 +53,31 @@ class FinitePlanner:
         stride: float = 1.0,
         known_values: Callable[[Array, int], Array] | None = None,
     ) -> Plan:
+        return finite_horizon_pass(self.model, cost, self._stretches(last), last, stride, known_values)
+
+    def _stretches(self, last: Plan | None) -> Iterator[tuple[range, Backup]]:
         entries = self.sample.states.shape[1]
         corridor = Corridor(self.model, last, self.sample, self.horizon, self.rng)
         # The more entries, the further apart the support, and the more is best left to the quadratic.
         rank, ridge = self.rank or min(MOST_RANK, RANK_TIMES_ENTRIES // entries), 0.01 * entries**2
         size = max(STATES_PER_LANDMARK * rank, STATES_PER_TERM * monomial_count(entries, 2), LEAST_SUPPORT)
         resolution = Resolution(rank, width=2.5, ridge=ridge, roundness=0.01)
-
-        def backup_around(steps: range) -> Backup:
-            return Backup(self.model, corridor.around(steps, size), resolution, self.rng)
-
-        return finite_horizon_pass(self.model, cost, self.horizon, backup_around, last, stride, known_values)
+        for top in range(self.horizon, 0, -self.stretch):
+            steps = range(top, top - self.stretch if top > self.stretch else -1, -1)
+            yield steps, Backup(self.model, corridor.around(steps, size), resolution, self.rng)
 
     def _passes(self, cost: StateCost, last: Plan | None, stride: float, least: int, most: int, leap: float) -> Plan:
         """A pass is a Newton step, and can overshoot. After one that does harm, try again with a shorter stride."""
-        kept = None
+        kept, linear = None, self.model.dynamics.is_linear
         for done in range(1, most + 1):
             plan = self.one_pass(cost, last, stride)
             verdict = compare(self.model, cost, plan, last, self.sample, self.rng)
             if not verdict.acceptable:
                 stride *= SHORTER
                 continue
-            if done >= least and stride == 1 and self._has_converged(verdict, leap):
-                return plan
+            converged = verdict.borne_out and verdict.gain < (leap if linear and done >= least else CREEP)
+            if converged and (stride == 1 or (linear and leap == np.inf)):
+                return replace(plan, stride=1.0)
             kept = last = plan
             stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)
         return replace(kept or plan, stride=max(stride, SHORTER**2))
-
-    def _has_converged(self, verdict: Verdict, leap: float) -> bool:
-        return verdict.borne_out and verdict.gain < (leap if self.model.dynamics.is_linear else CREEP)

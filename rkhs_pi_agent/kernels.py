@@ -1,11 +1,14 @@
 """Kernels, and the choice of landmarks that gives them a low rank."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from rkhs_pi_agent.arrays import Array
+
+FAINTEST = 200.0  # no kernel value is below exp(-FAINTEST)
 
 
 class Kernel(Protocol):
@@ -36,10 +39,22 @@ class Gaussian:
     length_scales: Array
 
     def __call__(self, left: Array, right: Array) -> Array:
-        exponent = squared_distances(left / self.length_scales, right / self.length_scales)
-        exponent *= -0.5
-        # Subnormal numbers slow every later product several times over.
-        return np.exp(exponent.clip(-200, 0, out=exponent), out=exponent)
+        return self.against(right)(left)
+
+    def against(self, right: Array) -> Callable[[Array], Array]:
+        """The kernel with its second argument fixed, and the work on that done once."""
+        lifted = -0.5 * _lift(right / self.length_scales, 1).T
+        reach = -lifted[1].min(initial=0)
+
+        def gram(left: Array) -> Array:
+            rows = _lift(left / self.length_scales, 0)
+            exponent = rows @ lifted
+            # Subnormal numbers slow every later product several times over.
+            if rows[:, 0].max(initial=0) + 2 * reach > FAINTEST:
+                exponent.clip(-FAINTEST, 0, out=exponent)
+            return np.exp(exponent, out=exponent)
+
+        return gram
 
     def diag(self, points: Array) -> Array:
         return np.ones(len(points))
@@ -87,18 +102,17 @@ def pivoted_cholesky(
     gram = kernel(points, points) if len(points) <= 8 * rank else None
     rows = np.empty((min(rank, len(points)), len(points)))
     pivots: list[int] = []
-    for done in range(len(rows)):
+    for done, row in enumerate(rows):
         pivot = int(unexplained.argmax())
         if unexplained[pivot] <= tolerance:
             break
         if rng is not None:
             odds = (unexplained * (unexplained > tolerance)).cumsum()
             pivot = int(odds.searchsorted(rng.random() * odds[-1], side="right"))
-        column = (kernel(points[pivot : pivot + 1], points)[0] if gram is None else gram[pivot]) - rows[
-            :done, pivot
-        ] @ rows[:done]
-        rows[done] = column / np.sqrt(unexplained[pivot])
-        unexplained -= rows[done] ** 2
+        column = kernel(points[pivot : pivot + 1], points)[0] if gram is None else gram[pivot]
+        np.subtract(column, rows[:done, pivot] @ rows[:done], out=row)
+        row *= float(unexplained[pivot]) ** -0.5
+        unexplained -= row * row
         unexplained[pivot] = 0
         pivots.append(pivot)
     return np.array(pivots, dtype=int), rows[: len(pivots)].T

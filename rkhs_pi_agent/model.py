@@ -87,8 +87,11 @@ def fit_model(
 def predicted_costs(model: Model, sample: Sample) -> Array:
     """The cost of each transition, that of an early ending left out."""
     costs = np.empty(len(sample))
-    for step in np.unique(sample.steps).tolist():
-        rows = sample.steps == step
+    steps = range(sample.steps.max(initial=0))
+    changes = [step for step in steps if model.effort.timed or not model.cost.repeats(step)]
+    stretches = np.searchsorted(changes, sample.steps)
+    for rows in (stretches == each for each in np.unique(stretches)):
+        step = int(sample.steps[rows][0])
         effort = model.effort.at(sample.states[rows], step)
         costs[rows] = effort(sample.actions[rows]) + model.cost(sample.arrivals[rows], step)
     return costs

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, solve_small
 from rkhs_pi_agent.desirability import CostToGo
 from rkhs_pi_agent.dynamics import Steering
 from rkhs_pi_agent.effort import ActionCost
 from rkhs_pi_agent.embedding import Chart, Embedding
 
-STEP_SIZES = np.array([0.0, 0.25, 1.0, 2.5])
+SHORTEST_STEP, LONGEST_STEP = 0.15, 2.5  # in Newton steps
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class LookAhead:
     @classmethod
     def onto(cls, ahead: CostToGo, steering: Steering, cost: ActionCost) -> "LookAhead":
         hessian = cost.curvature + steering.mean_curvature(ahead.curvature)
-        hessian += (1e-6 * np.trace(hessian) + 1e-6 * ahead.scale) * np.eye(len(hessian))
-        return cls(ahead, np.linalg.solve(hessian, np.eye(len(hessian))))
+        identity = np.identity(len(hessian))
+        return cls(ahead, solve_small(hessian + 1e-6 * (hessian.trace() + ahead.scale) * identity, identity))
 
     def improve(self, steering: Steering, cost: ActionCost, actions: Array) -> tuple[Array, Array]:
         """One projected Newton step with a line search: better actions, (n, k), and their totals, (n,)."""
@@ -32,17 +32,15 @@ class LookAhead:
         gradient = cost.gradient(actions) + steering.pull_back(gradient)
         free = (np.abs(actions) < 1) | (gradient * actions > 0)
         step = (gradient * free) @ self.newton * free
-        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        step /= np.abs(step.T, order="C").max(axis=0, initial=1)[:, None]
 
-        trials = _bounded(actions - STEP_SIZES[:, None, None] * step)
-        totals = cost(trials)
-        totals[0] += value
-        totals[1:] += self.ahead(steering(trials[1:]))
-        refined = _bounded(actions - _vertex(totals)[:, None] * step)
-        trials = np.concatenate([trials, refined[None]])
-        totals = np.concatenate([totals, (cost(refined) + self.ahead(steering(refined)))[None]])
+        value += cost(actions)
+        full = _bounded(actions - step)
+        at_full = cost(full) + self.ahead(steering(full))
+        refined = _bounded(actions - _vertex(np.vecdot(gradient, actions - full), at_full - value)[:, None] * step)
+        totals = np.array([value, at_full, cost(refined) + self.ahead(steering(refined))])
         best = totals.argmin(axis=0), np.arange(len(actions))
-        return trials[best], totals[best]
+        return np.array([actions, full, refined])[best], totals[best]
 
     def search(self, steering: Steering, cost: ActionCost, actions: Array) -> tuple[Array, Array]:
         """`improve` for when the guess may sit on a plateau or in the wrong valley: first try the extremes."""
@@ -71,14 +69,9 @@ class Actor:
 
 
 def _bounded(actions: Array) -> Array:
-    return np.minimum(np.maximum(actions, -1), 1)
+    return actions.clip(-1.0, 1.0)
 
 
-def _vertex(totals: Array) -> Array:
-    """The step size at the bottom of the parabola through the best trial and its neighbours."""
-    rows = np.minimum(np.maximum(totals.argmin(axis=0), 1), len(totals) - 2) + np.array([[-1], [0], [1]])
-    (left, middle, right), (low, centre, high) = STEP_SIZES[rows], totals[rows, np.arange(totals.shape[1])]
-    falling = (centre - low) / (middle - left)
-    bend = ((high - centre) / (right - middle) - falling) / (right - left)
-    vertex = 0.5 * (left + middle - np.divide(falling, bend, out=np.zeros_like(bend), where=bend > 0))
-    return np.minimum(np.maximum(vertex, left), right)
+def _vertex(descent: Array, change: Array) -> Array:
+    """The step size at the bottom of a parabola that sets off falling by `descent`, and has made `change` at 1."""
+    return np.maximum(descent / np.maximum(2 * (change + descent), descent / LONGEST_STEP + 1e-300), SHORTEST_STEP)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from rkhs_pi_agent.arrays import Array
 
@@ -44,7 +45,7 @@ class Quadratic:
         return cls(float(padded[0]), padded[1 : 1 + size], upper + upper.T)
 
     def __call__(self, points: Array) -> Array:
-        return self.constant + self.slope @ points + 0.5 * (points * (self.curvature @ points)).sum(axis=0)
+        return np.einsum("ij,ij->j", points, self.curvature @ points) / 2 + self.slope @ points + self.constant
 
     def gradient(self, points: Array) -> Array:
         return self.slope[:, None] + self.curvature @ points
@@ -52,5 +53,5 @@ class Quadratic:
 
 def convex_part(curvature: Array) -> Array:
     """The nearest positive semi-definite matrix."""
-    values, vectors = np.linalg.eigh(curvature)
-    return curvature if values[0] >= 0 else (vectors * values.clip(0)) @ vectors.T
+    values, vectors, _ = dsyev(curvature)  # numpy.linalg.eigh's checks take longer than so small a matrix does
+    return curvature if values[0] >= 0 else (vectors * np.maximum(values, 0)) @ vectors.T

@@ -67,12 +67,12 @@ class Problem:
         return np.allclose(self.effort.curvature, other.effort.curvature, atol=0)
 
     def states(self, observations: Array) -> Array:
-        return observations[:, self._state_entries]
+        return observations.take(self._state_entries, axis=1)
 
     def steps(self, observations: Array, clock: Clock) -> Array:
         if self.time_index is None:
             return np.zeros(len(observations), dtype=int)
-        return np.rint(((observations[:, self.time_index] - clock.origin) / clock.tick).clip(-1, 1e9)).astype(int)
+        return np.rint(((observations[:, self.time_index] - clock.origin) / clock.tick).clip(-1.0, 1e9)).astype(int)
 
     def read_clock(self, transitions: Transitions) -> Clock:
         if self.time_index is None:

@@ -1,12 +1,15 @@
 """Smooth functions of state and control: a polynomial plus a low-rank Gaussian process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dtrtri
 
-from rkhs_pi_agent.arrays import Array
+from rkhs_pi_agent.arrays import Array, in_blocks
 from rkhs_pi_agent.evidence import Evidence, best_ridges
 from rkhs_pi_agent.kernels import ControlAffine, Gaussian, pivoted_cholesky
 from rkhs_pi_agent.polynomials import monomial_count, monomials
@@ -43,26 +46,39 @@ class Regression:
         points = (inputs - self.centre) / self.spread
         outputs = monomials(points, self.degree) @ self.coefficients
         if len(self.landmarks):
-            outputs += self.kernel(points, self.landmarks) @ self.weights
+            outputs += in_blocks(lambda rows: self.kernel(rows, self.landmarks) @ self.weights, points)
         return outputs
 
     def kernel_part(self, states: Array) -> Array:
         """(n, d) -> (n, outputs, 1 + k): its value at zero control, then its slope in each control."""
         size = states.shape[1]
         points = (states - self.centre[:size]) / self.spread[:size]
-        gram = self.kernel.on_states(points, self.landmarks[:, :size])
-        return (gram @ self._affine_weights).reshape(len(states), self.weights.shape[1], -1)
+        parts = in_blocks(lambda rows: self._state_kernel(rows) @ self._affine_weights, points)
+        return parts.reshape(len(states), self.weights.shape[1], -1)
 
     def doubt(self, inputs: Array) -> Array:
         """The prior deviation that values at the landmarks leave unexplained, (n, outputs)."""
+        if not len(self.landmarks):
+            return np.zeros((len(inputs), len(self.variances)))
         points = (inputs - self.centre) / self.spread
-        features = solve_triangular(self.factor, self.kernel(self.landmarks, points), lower=True)
-        return np.sqrt(np.outer((self.kernel.diag(points) - (features**2).sum(axis=0)).clip(0), self.variances))
+        return np.sqrt(np.outer(in_blocks(self._unexplained, points).clip(0), self.variances))
 
     @cached_property
     def factor(self) -> Array:
         """Cholesky's, of the landmarks' Gram matrix."""
         return np.linalg.cholesky(self.kernel(self.landmarks, self.landmarks) + 1e-10 * np.eye(len(self.landmarks)))
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return dtrtri(self.factor, lower=True)[0]
+
+    def _unexplained(self, points: Array) -> Array:
+        features = _features(self._inverse_factor, self.kernel(points, self.landmarks))
+        return self.kernel.diag(points) - np.vecdot(features, features)
+
+    @cached_property
+    def _state_kernel(self) -> Callable[[Array], Array]:
+        return self.kernel.on_states.against(self.landmarks[:, : len(self.kernel.on_states.length_scales)])
 
     @cached_property
     def _affine_weights(self) -> Array:
@@ -123,7 +139,7 @@ def regress(
         kernel = evidence.maximise(previous.kernel if previous else None)
         pool = points[evenly(count, LANDMARK_POOL)]
         pivots, factor = pivoted_cholesky(kernel, pool, rank, tolerance=1e-9)
-        features = solve_triangular(factor[pivots], kernel(pool[pivots], points), lower=True).T
+        features = _features(dtrtri(factor[pivots], lower=True)[0], kernel(points, pool[pivots]))
         loadings, shift, ridges, variances = _ridge(features, basis, residuals * curved, needed_gain)
         if loadings.any():
             landmarks, coefficients = pool[pivots], coefficients + shift
@@ -155,6 +171,14 @@ def _on_all_rows(first: Regression, inputs: Array, targets: Array) -> Regression
     penalties[terms:] = np.where(first.variances > 0, first.ridges, np.inf)
     weights = refine(weights, penalties, ((design(rows), targets[rows]) for rows in _blocks(len(points))))
     return replace(first, coefficients=to_monomials @ weights[:terms], weights=to_features @ weights[terms:])
+
+
+def _features(inverse_factor: Array, gram: Array) -> Array:
+    """Rows whose products approximate the kernel, from its values at the landmarks, (n, r), which are overwritten.
+
+    BLAS multiplies by a triangle at twice the rate that it solves one.
+    """
+    return dtrmm(1.0, inverse_factor, gram.T, lower=True, overwrite_b=True).T
 
 
 def _blocks(count: int) -> list[slice]:

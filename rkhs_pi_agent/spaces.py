@@ -117,8 +117,7 @@ class Spaces:
 
     def from_env(self, actions: Array) -> Array:
         """The inverse of `to_env`. An entry whose bounds meet becomes 0."""
-        offsets = actions.reshape(-1, self.action_size) - self.action_centre
-        return offsets / np.where(self.action_radius > 0, self.action_radius, np.inf)
+        return (actions.reshape(-1, self.action_size) - self.action_centre) / self._action_divisor
 
     @cached_property
     def action_centre(self) -> Array:
@@ -132,6 +131,10 @@ class Spaces:
     def passive_action(self) -> Array:
         """Zero action, or the nearest to it that the bounds allow, scaled."""
         return self.from_env(np.zeros(self.action_size))[0].clip(-1, 1)
+
+    @cached_property
+    def _action_divisor(self) -> Array:
+        return np.where(self.action_radius > 0, self.action_radius, np.inf)
 
     def _nest(self, values: list[Any]) -> Any:
         root: dict[str, Any] = {}

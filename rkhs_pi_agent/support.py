@@ -11,6 +11,7 @@ from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.territory import Territory
 
 CORRIDOR_PATHS = 90
+MANY_ENTRIES = 4
 BUFFERED_SHARE, FILL_SHARE = 0.35, 0.25
 BLUR = 3.0  # in deviations of one step's noise
 
@@ -42,7 +43,7 @@ class Corridor:
         rng, sample = self._rng, self._sample
         near = np.abs(sample.steps - np.mean(steps)) <= 1.5 * len(steps)
         # With more than a few entries, states off the plan's paths cannot cover the space, and only distort the fit.
-        breadth = max(4 - sample.states.shape[1], 0) / 3
+        breadth = max(MANY_ENTRIES - sample.states.shape[1], 0) / (MANY_ENTRIES - 1)
         fill, buffered = int(FILL_SHARE * breadth * size), int(BUFFERED_SHARE * breadth * size)
         states = np.vstack(
             [

@@ -27,20 +27,27 @@ class Territory:
             end + np.where((points == end).sum(axis=0) >= HARD_STOP, 0, widening)
             for end, widening in ((points.min(axis=0), -slack), (points.max(axis=0), slack))
         )
+        self._corners = self._centre + self._spread * self._low, self._centre + self._spread * self._high
         self._points = points[evenly(len(points), MOST_STATES)]
 
         self._invariants = _invariants(self._points)
         self._slopes, self._curvatures = _derivatives(self._invariants, states.shape[1])
 
+    def box(self, states: Array) -> Array:
+        return states.clip(*self._corners)
+
     def confine(self, states: Array) -> Array:
         """Move states into the box, and onto whatever the data keeps exactly, such as cos² + sin² = 1."""
-        points = ((states - self._centre) / self._spread).clip(self._low, self._high)
-        if self._invariants.size:
-            jacobians = self._slopes + np.tensordot(points, self._curvatures, axes=(1, 1))
-            errors = (monomials(points, 2) @ self._invariants)[..., None]
-            normal = jacobians.mT @ jacobians + 1e-3 * np.eye(points.shape[1])
-            points = (points - np.linalg.solve(normal, jacobians.mT @ errors)[..., 0]).clip(self._low, self._high)
-        return self._centre + self._spread * points
+        states = self.box(states)
+        if not self._invariants.size:
+            return states
+        points = (states - self._centre) / self._spread
+        bends = np.tensordot(points, self._curvatures, axes=(1, 1))
+        jacobians = self._slopes + bends
+        errors = self._invariants[0] + np.einsum("ncd,nd->nc", jacobians - bends / 2, points)
+        normal = jacobians @ jacobians.mT + 1e-3 * np.eye(errors.shape[1])
+        pulls = np.einsum("ncd,nc->nd", jacobians, np.linalg.solve(normal, errors[..., None])[..., 0])
+        return self.box(states - self._spread * pulls)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """States of the data, spread out: those of sparse regions are far likelier than crowded ones."""

@@ -148,6 +148,21 @@ def test_fixed_scaling_standardises_what_a_rival_learns_from():
     assert scaler.normalize_obs(buffer.observations[:100]).std(axis=0) == pytest.approx(1, abs=0.6)
 
 
+def test_a_race_saves_the_settings_that_it_was_given():
+    assert race.race(TOY, "sac", {"policy_kwargs": {}, "width": 8}, 5, 0)["settings"] == {
+        "policy_kwargs": {},
+        "width": 8,
+    }
+
+
+def test_a_search_records_the_chosen_tries(tmp_path):
+    arguments = ["search", "--env", TOY, "--algo", "sac", "--steps", "20", "--jobs", "1", "--out", str(tmp_path)]
+    assert main([*arguments, "--try", "gamma=0.9", '{"width": 8, "tau": 0.1}']) == 0
+    with (tmp_path / "search.csv").open() as file:
+        tried = [json.loads(row["settings"]) for row in csv.DictReader(file)]
+    assert tried == [{"gamma": 0.9}, {"width": 8, "tau": 0.1}, {}]
+
+
 def test_a_search_tries_each_change_once(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(search, "OFF_POLICY", {"gamma": (0.99, 0.9)})
     assert main(["search", "--env", TOY, "--algo", "sac", "--steps", "20", "--jobs", "1", "--out", str(tmp_path)]) == 0

@@ -76,7 +76,7 @@ class Task(gym.Env[Any, Any], ABC):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self.steps_taken == HORIZON:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        control = self.max_control * finite_array("action", action, (self.action_size,)).clip(-1, 1)
+        control = self.max_control * finite_array("action", action, (self.action_size,)).clip(-1.0, 1.0)
         disturbance = np.sqrt(self.noise / DT) * self.np_random.standard_normal(self.action_size)
         self.state = self._move(control + disturbance)
         cost = 0.5 * self.control_weight * DT * (control @ control) + self._arrival_cost(self.steps_taken)
@@ -101,7 +101,7 @@ class Task(gym.Env[Any, Any], ABC):
     def _observe(self) -> Any:
         if self.render_mode == "human":
             self.render()
-        return np.append(self.state, self.steps_taken / HORIZON).astype(np.float32)
+        return np.array([*self.state.tolist(), self.steps_taken / HORIZON], dtype=np.float32)
 
     def _info(self) -> dict[str, Any]:
         return {}

@@ -1,6 +1,7 @@
 """The agent and its rivals, behind one set of calls."""
 
 import tomllib
+from copy import deepcopy
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,8 @@ def tuned_settings(algorithm: str, env_id: str, steps: int) -> dict[str, Any]:
 def create(algorithm: str, env: gym.Env[Any, Any], seed: int, settings: dict[str, Any]) -> Any:
     if algorithm == AGENT:
         return RKHSPI(env=env, seed=seed, **settings)
-    return require("rkhs_pi_agent.experiments.rivals", "sb3").Rival(algorithm, env, seed, **settings)
+    # Stable-Baselines3 writes into the dicts that it is given.
+    return require("rkhs_pi_agent.experiments.rivals", "sb3").Rival(algorithm, env, seed, **deepcopy(settings))
 
 
 def load(algorithm: str, path: Path, env: gym.Env[Any, Any], settings: dict[str, Any]) -> Any:
