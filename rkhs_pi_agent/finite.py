@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rkhs_pi_agent.plan import Plan
 from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.support import MANY_ENTRIES, Corridor
+from rkhs_pi_agent.territory import Territory
 from rkhs_pi_agent.trial import compare
 
 MOST_RANK, RANK_TIMES_ENTRIES = 100, 350
@@ -23,7 +25,7 @@ SCOUT_PASSES, FINAL_PASSES = (1, 3), (2, 10)  # the least, unless one gains noth
 STRETCH, LONG_STRETCH = 10, 20  # steps that share one support
 SHORTER, LONGER = 0.4, 1.3  # factors on the stride
 CREEP = 0.005  # under curved dynamics, passes go on while they save this share of the cost
-LEAP = 1.5  # under any dynamics, the final passes go on while they save this much
+LEAP = 0.4  # under any dynamics, the final passes go on while they save this much
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class FinitePlanner:
 
     def _stretches(self, last: Plan | None) -> Iterator[tuple[range, Backup]]:
         entries = self.sample.states.shape[1]
-        corridor = Corridor(self.model, last, self.sample, self.horizon, self.rng)
+        corridor = Corridor(self.model, last, self.sample, self._territory, self.horizon, self.rng)
         # The more entries, the further apart the support, and the more is best left to the quadratic.
         rank, ridge = self.rank or min(MOST_RANK, RANK_TIMES_ENTRIES // entries), 0.01 * entries**2
         size = max(STATES_PER_LANDMARK * rank, STATES_PER_TERM * monomial_count(entries, 2), LEAST_SUPPORT)
@@ -71,7 +73,7 @@ class FinitePlanner:
         kept, linear = None, self.model.dynamics.is_linear
         for done in range(1, most + 1):
             plan = self.one_pass(cost, last, stride)
-            verdict = compare(self.model, cost, plan, last, self.sample, self.rng)
+            verdict = compare(self.model, cost, plan, last, self.sample.starts, self._territory, self.rng)
             if not verdict.acceptable:
                 stride *= SHORTER
                 continue
@@ -81,3 +83,7 @@ class FinitePlanner:
             kept = last = plan
             stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)
         return replace(kept or plan, stride=max(stride, SHORTER**2))
+
+    @cached_property
+    def _territory(self) -> Territory:
+        return Territory(np.vstack([self.sample.starts, self.sample.arrivals]), margin=2.0)

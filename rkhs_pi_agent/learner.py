@@ -168,8 +168,7 @@ class Learner:
 
     def _modelled(self) -> tuple[Clock, Sample, Model]:
         clock, sample = self.sample()
-        kept = in_focus(self._as_judged(sample), self.problem.horizon)
-        sample = sample if kept.all() else sample[kept]
+        sample = sample[in_focus(self._as_judged(sample), self.problem.horizon)]
         current = self.fit.model if self.fit and self.fit.seen == self.seen else None
         return clock, sample, current or self._fit_model(sample)
 

@@ -58,8 +58,6 @@ class Regression:
 
     def doubt(self, inputs: Array) -> Array:
         """The prior deviation that values at the landmarks leave unexplained, (n, outputs)."""
-        if not len(self.landmarks):
-            return np.zeros((len(inputs), len(self.variances)))
         points = (inputs - self.centre) / self.spread
         return np.sqrt(np.outer(in_blocks(self._unexplained, points).clip(0), self.variances))
 
@@ -68,12 +66,17 @@ class Regression:
         """Cholesky's, of the landmarks' Gram matrix."""
         return np.linalg.cholesky(self.kernel(self.landmarks, self.landmarks) + 1e-10 * np.eye(len(self.landmarks)))
 
+    def features(self, points: Array) -> Array:
+        """Standardised inputs -> (n, r), whose products approximate the kernel."""
+        gram = self.kernel(points, self.landmarks)
+        return _features(self._inverse_factor, gram) if gram.size else gram
+
     @cached_property
     def _inverse_factor(self) -> Array:
         return dtrtri(self.factor, lower=True)[0]
 
     def _unexplained(self, points: Array) -> Array:
-        features = _features(self._inverse_factor, self.kernel(points, self.landmarks))
+        features = self.features(points)
         return self.kernel.diag(points) - np.vecdot(features, features)
 
     @cached_property
@@ -160,17 +163,16 @@ def _on_all_rows(first: Regression, inputs: Array, targets: Array) -> Regression
     few = monomials(points[evenly(len(points), MOST_ROWS)], first.degree)
     to_monomials = _orthonormal(few, first.degree)[1] * np.sqrt(len(few))
     factor, terms = first.factor, to_monomials.shape[1]
-    to_features = solve_triangular(factor, np.eye(len(factor)), lower=True).T
 
     def design(rows: slice) -> Array:
-        kernel = first.kernel(points[rows], first.landmarks)
-        return np.hstack([monomials(points[rows], first.degree) @ to_monomials, kernel @ to_features])
+        return np.hstack([monomials(points[rows], first.degree) @ to_monomials, first.features(points[rows])])
 
     weights = np.vstack([np.linalg.lstsq(to_monomials, first.coefficients)[0], factor.T @ first.weights])
     penalties = np.zeros_like(weights)
     penalties[terms:] = np.where(first.variances > 0, first.ridges, np.inf)
     weights = refine(weights, penalties, ((design(rows), targets[rows]) for rows in _blocks(len(points))))
-    return replace(first, coefficients=to_monomials @ weights[:terms], weights=to_features @ weights[terms:])
+    on_landmarks = solve_triangular(factor.T, weights[terms:])
+    return replace(first, coefficients=to_monomials @ weights[:terms], weights=on_landmarks)
 
 
 def _features(inverse_factor: Array, gram: Array) -> Array:

@@ -1,7 +1,10 @@
 """Transitions as the numerics see them: states without their time entry, and numbered steps."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from rkhs_pi_agent.arrays import Array
 
@@ -24,9 +27,11 @@ class Sample:
         return len(self.costs)
 
     def __getitem__(self, rows: Any) -> "Sample":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         return Sample(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    @property
+    @cached_property
     def starts(self) -> Array:
         """The states that episodes began in, or the earliest ones if no beginning was seen."""
         return self.states[self.first if self.first.any() else self.steps == self.steps.min()]

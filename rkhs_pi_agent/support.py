@@ -24,9 +24,16 @@ MOST_FROM_STARTS, PATHS_PER_START = 0.85, 14
 class Corridor:
     """Support for a finite horizon, drawn for a few neighbouring steps at a time."""
 
-    def __init__(self, model: Model, plan: Plan | None, sample: Sample, horizon: int, rng: np.random.Generator) -> None:
-        self._model, self._sample, self._rng = model, sample, rng
-        self._territory = Territory(np.vstack([sample.states, sample.arrivals]), margin=2.0)
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan | None,
+        sample: Sample,
+        territory: Territory,
+        horizon: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._model, self._sample, self._territory, self._rng = model, sample, territory, rng
         starts = rng.choice(sample.starts, CORRIDOR_PATHS)
         self._imagined = imagine(
             model,

@@ -9,7 +9,6 @@ from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.paths import Paths, imagine, step_costs
 from rkhs_pi_agent.plan import Plan
-from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.territory import Territory
 
 EPISODES, MOST_STEPS = 24, 200
@@ -58,7 +57,13 @@ class Verdict:
 
 
 def compare(
-    model: Model, cost: StateCost, new: Plan, old: Plan | None, sample: Sample, rng: np.random.Generator
+    model: Model,
+    cost: StateCost,
+    new: Plan,
+    old: Plan | None,
+    starts: Array,
+    territory: Territory,
+    rng: np.random.Generator,
 ) -> Verdict:
     """Run two finite-horizon plans from the same starts, under the same noise."""
 
@@ -66,8 +71,8 @@ def compare(
         actions = new.guess(states[:EPISODES], step)
         return np.concatenate([actions, old.guess(states[EPISODES:], step) if old else 0 * actions])
 
-    starts, territory = np.tile(rng.choice(sample.starts, EPISODES), (2, 1)), Territory(sample.arrivals, margin=2.0)
-    paths = imagine(model, both, starts, len(new.actors) + 1, territory, 0.0, rng, copies=2)
+    origins = np.tile(rng.choice(starts, EPISODES), (2, 1))
+    paths = imagine(model, both, origins, len(new.actors) + 1, territory, 0.0, rng, copies=2)
     totals, before = _episode_costs(model, cost, paths).reshape(2, EPISODES)
     foretold = -new.temperature * new.log_psi(paths.states[0, :EPISODES], 0)
     typical = np.median(np.abs(totals))

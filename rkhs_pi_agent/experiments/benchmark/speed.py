@@ -11,6 +11,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.experiments import algorithms
+from rkhs_pi_agent.experiments.benchmark.arithmetic import counting_arithmetic, matrix_multiply_rate
 from rkhs_pi_agent.experiments.control import make, peak_mebibytes
 from rkhs_pi_agent.experiments.episodes import run_episodes
 from rkhs_pi_agent.experiments.measuring import timed
@@ -58,7 +59,7 @@ def refit_scaling(seed: int) -> dict[str, float]:
     result = {}
     for size in REFIT_SIZES:
         with ProcessPoolExecutor(1) as pool:
-            result[f"{size:,}: CPU s"], result[f"{size:,}: peak MiB"] = pool.submit(_refit, size, seed).result()
+            result |= {f"{size:,}: {name}": value for name, value in pool.submit(_refit, size, seed).result().items()}
     return result
 
 
@@ -100,7 +101,7 @@ def _wall_time(steps: int, seed: int, env_id: str = "ArmReach-v0") -> float:
     return perf_counter() - began
 
 
-def _refit(size: int, seed: int) -> tuple[float, float]:
+def _refit(size: int, seed: int) -> dict[str, float]:
     """The transitions are iLQG's with exploration noise, on the arm's equation of motion."""
     env: Any = make("ArmReach-v0")
     arm: Any = reference_for(env)
@@ -118,4 +119,7 @@ def _refit(size: int, seed: int) -> tuple[float, float]:
     costs += 0.5 * arm.env.control_weight * arm.env.max_control**2 * DT * (actions**2).sum(axis=-1)
     agent = RKHSPI(env=env, seed=seed)
     agent.observe(rows_of(paths[:, :-1]), rows_of(actions), -costs.ravel(), rows_of(paths[:, 1:]))
-    return timed(agent.refit)[1], peak_mebibytes()
+    with counting_arithmetic() as count:
+        seconds = timed(agent.refit)[1]
+    share = sum(count) / seconds / matrix_multiply_rate()
+    return {"CPU s": seconds, "peak MiB": peak_mebibytes(), "share of the matrix-multiply rate": share}

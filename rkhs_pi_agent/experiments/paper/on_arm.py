@@ -62,8 +62,13 @@ def skill_sampling(seed: int, trajectories: int = 100, targets: int = 3) -> dict
             home, agent._learner.buffer.transitions.observations.reshape(-1, HORIZON, 6)[-10:]
         )
         result[f"{name} reaches"] = [_tips(home, home.simulate(other, 20)[0]).mean(axis=0) for other in solved]
-    curve = _error_curve(agents["skill"], tasks[0], seed, trajectories / 100)
-    return result | {"L1 error at 100 trajectories": curve[1 + TRAJECTORY_COUNTS.index(100)], "curve": curve}
+        result[f"{name}, cost seen on its samples: cost ratio"] = _ratio(tasks[0], _priced(agent, tasks[0]))
+    *curve, own = _errors(agents["skill"], tasks[0], seed, trajectories / 100)
+    return result | {
+        "L1 error, 100 skill trajectories": curve[1 + TRAJECTORY_COUNTS.index(100)],
+        "L1 error, 100 trajectories of its own": own,
+        "curve": curve,
+    }
 
 
 @cache
@@ -80,10 +85,19 @@ def _far_task(index: int) -> "ArmReference":
     return task(tuple(random_target(200 + index, 0.15, 0.4)))
 
 
-def _error_curve(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) -> list[float]:
+def _priced(agent: RKHSPI, new: "ArmReference") -> RKHSPI:
+    """An agent for the `new` task that has `agent`'s transitions, and that task's rewards on them alone."""
+    data = agent._learner.buffer.transitions
+    actions, after = (column.reshape(-1, HORIZON, column.shape[1]) for column in (data.actions, data.next_observations))
+    rewards = _rewards(new, actions, after).ravel()
+    return RKHSPI(env=new.env, seed=0).observe(data.observations, data.actions, rewards, data.next_observations).refit()
+
+
+def _errors(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) -> list[float]:
     """The error of Ψ̄₀ over the starts, as the new task's cost is seen on more trajectories of the skill policy.
 
-    The first point is the skill's Ψ̄ alone. The trajectories follow the arm's equation of motion, not pybullet.
+    The first is the skill's Ψ̄ alone. The trajectories follow the arm's equation of motion, not pybullet.
+    The last is after 100 trajectories that the agent steers itself, in pybullet.
     """
     observations, actions, rewards = _skill_trajectories(skilled, new, int(share * REFERENCE_TRAJECTORIES), seed)
     starts = observations[:200, 0]
@@ -97,6 +111,7 @@ def _error_curve(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) 
     estimates = [
         np.exp(skilled.log_psi(starts)),
         *(psi(max(int(share * count), 2)) for count in TRAJECTORY_COUNTS),
+        np.exp(skilled.retarget(env=new.env).learn(int(share * 100) * HORIZON).log_psi(starts)),
     ]
     return [l1_error(estimate, truth) for estimate in estimates]
 
@@ -112,9 +127,15 @@ def _skill_trajectories(skilled: RKHSPI, new: "ArmReference", count: int, seed: 
 
     observations = new.simulate(Exploring(), count, seed=seed + 1)[0]
     actions = np.stack(taken, axis=1)
+    return observations, actions, _rewards(new, actions, observations[:, 1:])
+
+
+def _rewards(new: "ArmReference", actions: Array, arrivals: Array) -> Array:
+    """All three are indexed by trajectory, then step."""
     efforts = 0.5 * new.env.control_weight * new.env.max_control**2 * DT * (actions**2).sum(axis=-1)
-    state_costs = [new.state_cost(observations[:, step + 1].astype(float), step) for step in range(HORIZON)]
-    return observations, actions, -efforts - np.column_stack(state_costs)
+    return -efforts - np.column_stack(
+        [new.state_cost(arrivals[:, step].astype(float), step) for step in range(HORIZON)]
+    )
 
 
 def _ratio(new: "ArmReference", agent: RKHSPI) -> float:

@@ -12,17 +12,16 @@ class Kinematics:
     def __init__(self, robot: Robot) -> None:
         self._pose = robot.positions
         self._tip = robot.tip()
-        self._axes = robot.screw_axes()
+        self._axes = [(joint, axis, np.cross(np.eye(3), axis), origin) for joint, axis, origin in robot.screw_axes()]
 
     def tip(self, poses: Array) -> Array:
         """(n, joints) -> (n, 3)."""
         tips = np.tile(self._tip[:, None], len(poses))
-        for joint, axis, origin in reversed(self._axes):
+        for joint, axis, turn, origin in reversed(self._axes):
             travel = poses[:, joint] - self._pose[joint]
             if origin is None:
                 tips += np.outer(axis, travel)
                 continue
-            turn = np.cross(np.eye(3), axis)
             sideways = turn @ (tips - origin[:, None])
             tips += np.sin(travel) * sideways + (1 - np.cos(travel)) * (turn @ sideways)
         return tips.T
