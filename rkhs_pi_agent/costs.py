@@ -13,7 +13,6 @@ from rkhs_pi_agent.regression import ROUNDING, Regression, regress
 from rkhs_pi_agent.sample import Sample
 
 RANK = 120
-LEASH = 2.0  # standard deviations past the typical distance from the data's centre
 STANDS_OUT = 10.0  # how many times the usual step's error marks a step as an event
 
 
@@ -54,24 +53,6 @@ class LearnedCost:
 
     def event_at(self, step: int) -> Event | None:
         return self.events[self.event_steps.index(step)] if step in self.event_steps else None
-
-
-@dataclass(frozen=True)
-class Leashed:
-    """A learned cost, plus a toll on straying far beyond the data: a trust region that grows with it."""
-
-    cost: StateCost
-    centre: Array
-    spread: Array
-    toll: float
-
-    def __call__(self, states: Array, step: int) -> Array:
-        distances = np.linalg.norm((states - self.centre) / self.spread, axis=1)
-        beyond = (distances - np.sqrt(len(self.centre)) - LEASH).clip(0)
-        return self.cost(states, step) + self.toll * beyond**2
-
-    def repeats(self, step: int) -> bool:
-        return self.cost.repeats(step)
 
 
 @dataclass(frozen=True)

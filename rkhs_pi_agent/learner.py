@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.buffer import Buffer, check_capacity
-from rkhs_pi_agent.costs import GivenCost, Leashed, StateCost
+from rkhs_pi_agent.costs import GivenCost, StateCost
 from rkhs_pi_agent.diagnosis import Diagnosis, diagnose
 from rkhs_pi_agent.discounted import DiscountedPlanner
 from rkhs_pi_agent.finite import FinitePlanner
@@ -18,7 +18,6 @@ from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.model import Model, fit_model
 from rkhs_pi_agent.plan import Plan, Solution
 from rkhs_pi_agent.problem import Clock, Problem
-from rkhs_pi_agent.regression import standardisation
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.settings import Settings
 
@@ -96,8 +95,6 @@ class Learner:
             if self.settings.exploration == "optimistic":
                 believed = model if self.problem.horizon else model.hopeful()
                 planner, cost = self._planner(believed, sample, purpose=0), self._cost(believed, OPTIMISM)
-                if self.problem.horizon and not self.cost:
-                    cost = Leashed(cost, *standardisation(sample.arrivals), toll=model.temperature / 2)
                 scout = planner.scout(cost, self.fit.scout if self.fit else None)
         self.fit = Fit(self.seen, clock, model, scout, diagnosis)
         return self.fit

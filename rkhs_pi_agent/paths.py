@@ -10,8 +10,6 @@ from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.model import Model
 from rkhs_pi_agent.territory import Territory
 
-STEPS_PER_PROJECTION = 3  # onto the invariants, from which a single step strays little
-
 Policy = Callable[[Array, int], Array]
 
 
@@ -41,7 +39,7 @@ def imagine(
     push = np.concatenate([model.dynamics.draw_noise(len(origins) // copies, rng)] * copies)
     for step in range(steps):
         pushes.append(push)
-        states.append((territory.box if step % STEPS_PER_PROJECTION else territory.confine)(aims[-1] + pushes[-1]))
+        states.append(territory.confine(aims[-1] + pushes[-1], step))
         actions.append(policy(states[-1], step) if policy else idle)
         steering = model.dynamics.at(states[-1])
         aims.append(steering(actions[-1]))

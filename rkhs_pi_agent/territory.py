@@ -13,6 +13,7 @@ MARGIN = 0.3
 BLUR = 0.25  # as a share of the states' spread
 HARD_STOP = 3  # so many states right on a side of the box show that nothing lies beyond
 MOST_STATES = 4_000
+MOST_STEPS_ADRIFT = 3
 EXACT = 1e-4  # the mean square below which a quadratic counts as zero on every state
 
 
@@ -33,13 +34,13 @@ class Territory:
         self._invariants = _invariants(self._points)
         self._slopes, self._curvatures = _derivatives(self._invariants, states.shape[1])
 
-    def box(self, states: Array) -> Array:
-        return states.clip(*self._corners)
+    def confine(self, states: Array, step: int = 0) -> Array:
+        """Move states into the box, and onto whatever the data keeps exactly, such as cos² + sin² = 1.
 
-    def confine(self, states: Array) -> Array:
-        """Move states into the box, and onto whatever the data keeps exactly, such as cos² + sin² = 1."""
-        states = self.box(states)
-        if not self._invariants.size:
+        Many such invariants are slow to solve for, so along a path that is done only on every few steps.
+        """
+        states, count = states.clip(*self._corners), self._invariants.shape[1]
+        if not count or step % min(count, MOST_STEPS_ADRIFT):
             return states
         points = (states - self._centre) / self._spread
         bends = np.tensordot(points, self._curvatures, axes=(1, 1))
@@ -47,7 +48,7 @@ class Territory:
         errors = self._invariants[0] + np.einsum("ncd,nd->nc", jacobians - bends / 2, points)
         normal = jacobians @ jacobians.mT + 1e-3 * np.eye(errors.shape[1])
         pulls = np.einsum("ncd,nc->nd", jacobians, np.linalg.solve(normal, errors[..., None])[..., 0])
-        return self.box(states - self._spread * pulls)
+        return (states - self._spread * pulls).clip(*self._corners)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """States of the data, spread out: those of sparse regions are far likelier than crowded ones."""

@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from rkhs_pi_agent import RKHSPI, desirability, discounted, finite, learner
+from rkhs_pi_agent import RKHSPI, desirability, discounted, finite
 from rkhs_pi_agent.effort import ActionCost
 from rkhs_pi_agent.experiments.benchmark.contests import contest_for
 from rkhs_pi_agent.model import Model
@@ -41,7 +41,6 @@ class _Level(Quadratic):
 PATCHES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "weights": _without_weights,
     "quadratic": lambda: patch.object(desirability, "Quadratic", _Level),
-    "leash": lambda: patch.object(learner, "Leashed", lambda cost, *_, **__: cost),
     "hope": lambda: patch.object(Model, "hopeful", lambda model: model),
 }
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -50,9 +49,10 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "exploration": {"exploration": "passive"},
 }
 PARTS = {
-    "DoubleSlit-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration", "leash"),
-    "ArmReach-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration", "leash"),
+    "DoubleSlit-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration"),
+    "ArmReach-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration"),
     "Pendulum-v1": ("weights", "kernel", "quadratic", "exploration", "hope"),
+    "Reacher-v5": ("weights",),
 }
 
 
