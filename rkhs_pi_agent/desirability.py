@@ -61,10 +61,10 @@ def fit_cost_to_go(embedding: Embedding, values: Array) -> CostToGo:
     floor -= scale
 
     basis, points = embedding.basis, embedding.features.points
-    weighted = basis * (1 / heights**2)
-    normal = weighted @ basis.T
+    weighted = basis * (1 / heights)
+    normal = weighted @ weighted.T
     normal.flat[len(normal) + 1 :: len(normal) + 1] += 1e-8 * normal[0, 0]
-    fitted = Quadratic.from_coefficients(solve_small(normal, weighted @ heights), len(points))
+    fitted = Quadratic.from_coefficients(solve_small(normal, weighted.sum(axis=1)), len(points))
     bowl = Quadratic(fitted.constant, fitted.slope, convex_part(fitted.curvature))
     weights = embedding.kernel_weights(np.log(heights / _positive(bowl(points))))
     return CostToGo(embedding.chart, floor, scale, bowl, weights)

@@ -1,6 +1,6 @@
 """The default estimator with no horizon: passes of the recursion along imagined paths, and a trial of their plans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from rkhs_pi_agent.territory import Territory, worth_planning_for
 from rkhs_pi_agent.trial import trial_costs
 
 LEAST_RANK, MOST_RANK, RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE = 40, 400, 45, 5
+MOST_SCOUT_RANK = 140
 STATES_PER_UNKNOWN, QUADRATIC_STATES_PER_UNKNOWN = 10, 4
 SCOUT_PASSES, FINAL_PASSES = 3, 6
 FINAL_ROUNDS, TRIED = 3, 4  # after each round of passes, its last few go on trial
@@ -33,10 +34,12 @@ class DiscountedPlanner:
     discount: float
     rank: int | None
     rng: np.random.Generator
+    most_rank: int = MOST_RANK
 
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
-        plans = [self._passes(cost, last, SCOUT_PASSES)[-1], *self._quadratic_plans(cost)]
+        rough = replace(self, most_rank=MOST_SCOUT_RANK)
+        plans = [rough._passes(cost, last, SCOUT_PASSES)[-1], *self._quadratic_plans(cost)]
         return plans[int(self._trial(cost, plans).argmin()) if plans[1:] else 0]
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
@@ -58,7 +61,7 @@ class DiscountedPlanner:
 
     def _one_pass(self, cost: StateCost, last: Plan | None) -> Plan:
         count, entries = self.sample.states.shape
-        called_for = min(RANK_PER_ENTRY * entries, int(RANK_PER_ROOT_SAMPLE * np.sqrt(count)), MOST_RANK)
+        called_for = min(RANK_PER_ENTRY * entries, int(RANK_PER_ROOT_SAMPLE * np.sqrt(count)), self.most_rank)
         rank = self.rank or max(called_for, LEAST_RANK)
         size = STATES_PER_UNKNOWN * self._unknowns(rank)
         paths, rows = stationary_support(self.model, last, self.sample.starts, self._territory, size, self.rng)

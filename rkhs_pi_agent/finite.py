@@ -21,11 +21,23 @@ from rkhs_pi_agent.trial import compare
 
 MOST_RANK, RANK_TIMES_ENTRIES = 100, 350
 LEAST_SUPPORT, STATES_PER_LANDMARK, STATES_PER_TERM = 280, 4, 6  # the terms are the quadratic's
-SCOUT_PASSES, FINAL_PASSES = (1, 3), (2, 10)  # the least, unless one gains nothing, and the most
 STRETCH, LONG_STRETCH = 10, 20  # steps that share one support
 SHORTER, LONGER = 0.4, 1.3  # factors on the stride
-CREEP = 0.005  # under curved dynamics, passes go on while they save this share of the cost
-LEAP = 0.4  # under any dynamics, the final passes go on while they save this much
+
+
+@dataclass(frozen=True)
+class Patience:
+    """When passes stop. A gain is the share of the cost that a pass saves."""
+
+    most: int
+    creep: float  # a smaller gain ends them
+    least: int
+    leap: float  # so does this, after the least passes, under linear dynamics, which leave less to creep towards
+
+
+SCOUTING = Patience(most=3, creep=0.05, least=1, leap=np.inf)
+SETTLING = Patience(most=10, creep=0.005, least=2, leap=0.4)
+FROM_SCRATCH = replace(SETTLING, most=20, least=4)
 
 
 @dataclass(frozen=True)
@@ -41,12 +53,11 @@ class FinitePlanner:
         """A rough plan, good enough to gather data with."""
         mostly_quadratic = self.model.dynamics.is_linear and self.sample.states.shape[1] >= MANY_ENTRIES
         rough = replace(self, stretch=LONG_STRETCH) if mostly_quadratic else self
-        return rough._passes(cost, last, last.stride if last else 1.0, *SCOUT_PASSES, leap=np.inf)
+        return rough._passes(cost, last, last.stride if last else 1.0, SCOUTING)
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
         """A plan whose support has had time to gather around its own paths."""
-        least, most = (count if last else 2 * count for count in FINAL_PASSES)
-        return self._passes(cost, last, 1.0, least, most, LEAP)
+        return self._passes(cost, last, 1.0, SETTLING if last else FROM_SCRATCH)
 
     def one_pass(
         self,
@@ -68,17 +79,17 @@ class FinitePlanner:
             steps = range(top, top - self.stretch if top > self.stretch else -1, -1)
             yield steps, Backup(self.model, corridor.around(steps, size), resolution, self.rng)
 
-    def _passes(self, cost: StateCost, last: Plan | None, stride: float, least: int, most: int, leap: float) -> Plan:
+    def _passes(self, cost: StateCost, last: Plan | None, stride: float, patience: Patience) -> Plan:
         """A pass is a Newton step, and can overshoot. After one that does harm, try again with a shorter stride."""
         kept, linear = None, self.model.dynamics.is_linear
-        for done in range(1, most + 1):
+        for done in range(1, patience.most + 1):
             plan = self.one_pass(cost, last, stride)
             verdict = compare(self.model, cost, plan, last, self.sample.starts, self._territory, self.rng)
             if not verdict.acceptable:
                 stride *= SHORTER
                 continue
-            converged = verdict.borne_out and verdict.gain < (leap if linear and done >= least else CREEP)
-            if converged and (stride == 1 or (linear and leap == np.inf)):
+            enough = patience.leap if linear and done >= patience.least else patience.creep
+            if verdict.borne_out and verdict.gain < enough and (stride == 1 or enough == np.inf):
                 return replace(plan, stride=1.0)
             kept = last = plan
             stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)
