@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array, in_blocks, rows_of, solve_small
+from rkhs_pi_agent.algebra import in_blocks, small_solve
+from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.embedding import Chart, Embedding, Features
 from rkhs_pi_agent.polynomials import Quadratic, convex_part
 
@@ -36,9 +37,9 @@ class CostToGo:
     def with_gradient(self, states: Array) -> tuple[Array, Array]:
         """(n, d) -> values, (n,), and gradients, (n, d)."""
         features = self.chart.features(states)
-        raw = self.quadratic(features.points)
+        raw, slope = self.quadratic.with_gradient(features.points)
         height = self.scale * _positive(raw) * np.exp(self.weights @ features.kernel)
-        log_slope = self.quadratic.gradient(features.points) / np.maximum(raw, 2 * KNEE - raw)
+        log_slope = slope / np.maximum(raw, 2 * KNEE - raw)
         log_slope += self.chart.kernel_gradient(features, self.weights)
         return self.floor + height, (height * log_slope).T @ self.chart.whitening
 
@@ -64,7 +65,7 @@ def fit_cost_to_go(embedding: Embedding, values: Array) -> CostToGo:
     weighted = basis * (1 / heights)
     normal = weighted @ weighted.T
     normal.flat[len(normal) + 1 :: len(normal) + 1] += 1e-8 * normal[0, 0]
-    fitted = Quadratic.from_coefficients(solve_small(normal, weighted.sum(axis=1)), len(points))
+    fitted = Quadratic.from_coefficients(small_solve(normal, weighted.sum(axis=1)), len(points))
     bowl = Quadratic(fitted.constant, fitted.slope, convex_part(fitted.curvature))
     weights = embedding.kernel_weights(np.log(heights / _positive(bowl(points))))
     return CostToGo(embedding.chart, floor, scale, bowl, weights)

@@ -19,7 +19,7 @@ class Diagnosis:
     """Shares from 0 to 1; NaN where one does not apply. `str` gives them in words."""
 
     dynamics_error: float  # of the moves' variance: not predicted, and outside the directions that actions move
-    cost_error: float  # of the costs' variance: not predicted
+    cost_error: float  # of the costs' variance: not predicted, each miss counting at most two deviations
     non_affinity: float  # of the actions' effect: not linear in the action
     effective_sample_share: float  # of the transitions: what is left of them under the weights p₀/p_behaviour
 

@@ -53,7 +53,9 @@ class DiscountedPlanner:
             quadratic_won = rivals[0].looks_ahead
             if quadratic_won or np.median(latest) - latest.min() <= SETTLED * abs(latest.min()):
                 break
-        return rivals[0]
+        # Looking ahead sharpens the actor's switches, but can also find the errors of Ψ̄.
+        rivals.append(replace(rivals[0], looks_ahead=True))
+        return rivals[0 if quadratic_won else int(self._trial(cost, rivals).argmin())]
 
     def _passes(self, cost: StateCost, last: Plan | None, count: int) -> list[Plan]:
         plan = self._one_pass(cost, last)

@@ -24,7 +24,7 @@ class ActionCost:
 
     def __call__(self, actions: Array) -> Array:
         """(..., n, k) -> (..., n)."""
-        return self.base + np.einsum("...k,...k->...", actions, self.slope + actions @ (0.5 * self.curvature))
+        return self.base + np.vecdot(actions, self.slope + actions @ (0.5 * self.curvature))
 
     def gradient(self, actions: Array) -> Array:
         return self.slope + actions @ self.curvature
@@ -56,7 +56,8 @@ class LearnedEffort:
         size = inputs.shape[1]
         points = np.zeros((len(regression.centre), len(states)))
         points[:size] = ((inputs - regression.centre[:size]) / regression.spread[:size]).T
-        base, slope = polynomial(points), polynomial.gradient(points)[size:].T
+        base, gradient = polynomial.with_gradient(points)
+        slope = gradient[size:].T
         if len(regression.landmarks):
             curved = regression.kernel_part(inputs)[:, 0]
             base, slope = base + curved[:, 0], slope + curved[:, 1:]

@@ -17,27 +17,30 @@ from rkhs_pi_agent.polynomials import monomial_count
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.support import MANY_ENTRIES, Corridor
 from rkhs_pi_agent.territory import Territory
-from rkhs_pi_agent.trial import compare
+from rkhs_pi_agent.trial import Verdict, compare
 
 MOST_RANK, RANK_TIMES_ENTRIES = 100, 350
 LEAST_SUPPORT, STATES_PER_LANDMARK, STATES_PER_TERM = 280, 4, 6  # the terms are the quadratic's
 STRETCH, LONG_STRETCH = 10, 20  # steps that share one support
+MARGIN = 2.0  # how far paths may leave the data, in widths of its range
+UNMOVED = 0.2  # times λ: a saving that hardly changes Ψ̄
 SHORTER, LONGER = 0.4, 1.3  # factors on the stride
 
 
 @dataclass(frozen=True)
 class Patience:
-    """When passes stop. A gain is the share of the cost that a pass saves."""
+    """When passes stop: after `most`, or after `least` once the last one's gain is small."""
 
-    most: int
-    creep: float  # a smaller gain ends them
     least: int
-    leap: float  # so does this, after the least passes, under linear dynamics, which leave less to creep towards
+    most: int
+    leap: float  # a small gain under linear dynamics, where one more pass would leave little
+    creep: float  # a small gain under curved dynamics
+    rough: bool = False  # whether, under linear dynamics, a part stride will do for the last pass
 
 
-SCOUTING = Patience(most=3, creep=0.05, least=1, leap=np.inf)
-SETTLING = Patience(most=10, creep=0.005, least=2, leap=0.4)
-FROM_SCRATCH = replace(SETTLING, most=20, least=4)
+SCOUTING = Patience(least=1, most=3, leap=np.inf, creep=0.05, rough=True)
+SETTLING = Patience(least=2, most=10, leap=0.4, creep=0.005)
+FROM_SCRATCH = replace(SETTLING, least=4, most=20)
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,7 @@ class FinitePlanner:
 
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
-        mostly_quadratic = self.model.dynamics.is_linear and self.sample.states.shape[1] >= MANY_ENTRIES
-        rough = replace(self, stretch=LONG_STRETCH) if mostly_quadratic else self
+        rough = replace(self, stretch=LONG_STRETCH) if self._is_mostly_quadratic else self
         return rough._passes(cost, last, last.stride if last else 1.0, SCOUTING)
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
@@ -88,13 +90,22 @@ class FinitePlanner:
             if not verdict.acceptable:
                 stride *= SHORTER
                 continue
-            enough = patience.leap if linear and done >= patience.least else patience.creep
-            if verdict.borne_out and verdict.gain < enough and (stride == 1 or enough == np.inf):
+            if self._has_converged(verdict, patience, done) and (stride == 1 or (linear and patience.rough)):
                 return replace(plan, stride=1.0)
             kept = last = plan
             stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)
         return replace(kept or plan, stride=max(stride, SHORTER**2))
 
+    def _has_converged(self, verdict: Verdict, patience: Patience, done: int) -> bool:
+        if done < patience.least:
+            unmoved = abs(verdict.saving) < UNMOVED * self.model.temperature
+            return verdict.borne_out and unmoved and self._is_mostly_quadratic
+        return verdict.borne_out and verdict.gain < (patience.leap if self.model.dynamics.is_linear else patience.creep)
+
+    @property
+    def _is_mostly_quadratic(self) -> bool:
+        return self.model.dynamics.is_linear and self.sample.states.shape[1] >= MANY_ENTRIES
+
     @cached_property
     def _territory(self) -> Territory:
-        return Territory(np.vstack([self.sample.starts, self.sample.arrivals]), margin=2.0)
+        return Territory(np.vstack([self.sample.starts, self.sample.arrivals]), MARGIN)

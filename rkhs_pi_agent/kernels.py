@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -26,9 +27,10 @@ def squared_distances(left: Array, right: Array) -> Array:
 
 def _lift(points: Array, side: int) -> Array:
     """Rows [|x|², 1, x] and [1, |y|², -2y], whose inner product is |x - y|²."""
-    lifted = np.ones((len(points), 2 + points.shape[1]))
+    lifted = np.empty((len(points), 2 + points.shape[1]))
+    lifted[:, 1 - side] = 1
     lifted[:, 2:] = -2 * points if side else points
-    lifted[:, side] = np.einsum("ij,ij->i", points, points)
+    lifted[:, side] = np.vecdot(points, points)
     return lifted
 
 
@@ -44,17 +46,15 @@ class Gaussian:
     def against(self, right: Array) -> Callable[[Array], Array]:
         """The kernel with its second argument fixed, and the work on that done once."""
         lifted = -0.5 * _lift(right / self.length_scales, 1).T
-        reach = -lifted[1].min(initial=0)
+        return partial(self._gram, lifted, -2 * lifted[1].min(initial=0))
 
-        def gram(left: Array) -> Array:
-            rows = _lift(left / self.length_scales, 0)
-            exponent = rows @ lifted
-            # Subnormal numbers slow every later product several times over.
-            if rows[:, 0].max(initial=0) + 2 * reach > FAINTEST:
-                exponent.clip(-FAINTEST, 0, out=exponent)
-            return np.exp(exponent, out=exponent)
-
-        return gram
+    def _gram(self, lifted: Array, largest_square: float, left: Array) -> Array:
+        rows = _lift(left / self.length_scales, 0)
+        exponent = rows @ lifted
+        # Subnormal numbers slow every later product several times over.
+        if rows[:, 0].max(initial=0) + largest_square > FAINTEST:
+            exponent.clip(-FAINTEST, 0, out=exponent)
+        return np.exp(exponent, out=exponent)
 
     def diag(self, points: Array) -> Array:
         return np.ones(len(points))

@@ -24,6 +24,7 @@ from rkhs_pi_agent.settings import Settings
 OPTIMISM, CAUTION = -1.0, 1.0  # see events.py
 FIRST_EPISODES, FIRST_STEPS = 5, 100
 EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
+GAP_PER_ROOT, GAP_SHARE = 14, 0.25
 ROWS_AT_ONCE = 4_096
 
 
@@ -82,7 +83,7 @@ class Learner:
         if done <= 0:
             first = FIRST_EPISODES * self.problem.horizon if self.problem.horizon else FIRST_STEPS
             return self.seen - self.task_began >= first
-        return self.seen - self.task_began >= done + max(14 * np.sqrt(done), done / 4)
+        return self.seen - self.task_began >= done + max(GAP_PER_ROOT * np.sqrt(done), GAP_SHARE * done)
 
     def refit(self) -> Fit:
         """Bring the model and the exploring plan up to date."""
@@ -153,6 +154,8 @@ class Learner:
         return clock, self.problem.sample(transitions, clock)
 
     def _by_step(self, function: Callable[[Array, int], Array], observations: Array, clock: Clock) -> Array:
+        if self.problem.horizon is None and len(observations) <= ROWS_AT_ONCE:
+            return function(observations, 0)
         states, last = self.problem.states(observations), (self.problem.horizon or 1) - 1
         steps = self.problem.steps(observations, clock)
         if len(steps) == 1:

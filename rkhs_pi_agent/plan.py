@@ -29,7 +29,7 @@ class Plan:
     look_aheads: tuple[LookAhead, ...]
     actors: tuple[Actor, ...]
     temperature: float
-    looks_ahead: bool  # only after a full stride: otherwise its actor averages out the errors of several fits
+    looks_ahead: bool  # or else follows its actor, which after part strides averages out the errors of several fits
     stride: float = 1.0  # how far the next pass should go from its actions towards the best
 
     def act(self, states: Array, step: int) -> Array:

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.arrays import Array, solve_small
+from rkhs_pi_agent.algebra import small_solve
+from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.desirability import CostToGo
 from rkhs_pi_agent.dynamics import Steering
 from rkhs_pi_agent.effort import ActionCost
 from rkhs_pi_agent.embedding import Chart, Embedding
 
-SHORTEST_STEP, LONGEST_STEP = 0.15, 2.5  # in Newton steps
+SHORTEST_STEP, LONGEST_STEP = 0.05, 2.5  # in Newton steps
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class LookAhead:
     def onto(cls, ahead: CostToGo, steering: Steering, cost: ActionCost) -> "LookAhead":
         hessian = cost.curvature + steering.mean_curvature(ahead.curvature)
         identity = np.identity(len(hessian))
-        return cls(ahead, solve_small(hessian + 1e-6 * (hessian.trace() + ahead.scale) * identity, identity))
+        return cls(ahead, small_solve(hessian + 1e-6 * (hessian.trace() + ahead.scale) * identity, identity))
 
     def improve(self, steering: Steering, cost: ActionCost, actions: Array) -> tuple[Array, Array]:
         """One projected Newton step with a line search: better actions, (n, k), and their totals, (n,)."""
@@ -37,7 +38,8 @@ class LookAhead:
         value += cost(actions)
         full = _bounded(actions - step)
         at_full = cost(full) + self.ahead(steering(full))
-        refined = _bounded(actions - _vertex(np.vecdot(gradient, actions - full), at_full - value)[:, None] * step)
+        step = actions - full
+        refined = _bounded(actions - _vertex(np.vecdot(gradient, step), at_full - value)[:, None] * step)
         totals = np.array([value, at_full, cost(refined) + self.ahead(steering(refined))])
         best = totals.argmin(axis=0), np.arange(len(actions))
         return np.array([actions, full, refined])[best], totals[best]

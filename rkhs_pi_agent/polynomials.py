@@ -1,11 +1,11 @@
 """Polynomials of degree two at most: the parametric part of every fitted function."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
 
+from rkhs_pi_agent.algebra import small_eigh
 from rkhs_pi_agent.arrays import Array
 
 
@@ -45,13 +45,23 @@ class Quadratic:
         return cls(float(padded[0]), padded[1 : 1 + size], upper + upper.T)
 
     def __call__(self, points: Array) -> Array:
-        return np.einsum("ij,ij->j", points, self.curvature @ points) / 2 + self.slope @ points + self.constant
+        return self.constant + np.vecdot(points, self._mean_slope(points), axis=0)
 
-    def gradient(self, points: Array) -> Array:
-        return self.slope[:, None] + self.curvature @ points
+    def with_gradient(self, points: Array) -> tuple[Array, Array]:
+        """The values, (n,), and gradients, (d, n)."""
+        mean_slope = self._mean_slope(points)
+        return self.constant + np.vecdot(points, mean_slope, axis=0), 2 * mean_slope - self.slope[:, None]
+
+    def _mean_slope(self, points: Array) -> Array:
+        """On the way from zero to each point."""
+        return self._half_curvature @ points + self.slope[:, None]
+
+    @cached_property
+    def _half_curvature(self) -> Array:
+        return self.curvature / 2
 
 
 def convex_part(curvature: Array) -> Array:
     """The nearest positive semi-definite matrix."""
-    values, vectors, _ = dsyev(curvature)  # numpy.linalg.eigh's checks take longer than so small a matrix does
+    values, vectors = small_eigh(curvature)
     return curvature if values[0] >= 0 else (vectors * np.maximum(values, 0)) @ vectors.T

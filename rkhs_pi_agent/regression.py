@@ -9,7 +9,8 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dtrtri
 
-from rkhs_pi_agent.arrays import Array, in_blocks
+from rkhs_pi_agent.algebra import in_blocks
+from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.evidence import Evidence, best_ridges
 from rkhs_pi_agent.kernels import ControlAffine, Gaussian, pivoted_cholesky
 from rkhs_pi_agent.polynomials import monomial_count, monomials

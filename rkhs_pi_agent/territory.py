@@ -13,7 +13,8 @@ MARGIN = 0.3
 BLUR = 0.25  # as a share of the states' spread
 HARD_STOP = 3  # so many states right on a side of the box show that nothing lies beyond
 MOST_STATES = 4_000
-MOST_STEPS_ADRIFT = 3
+DAMPING = 1e-3
+STEPS_ADRIFT = 3
 EXACT = 1e-4  # the mean square below which a quadratic counts as zero on every state
 
 
@@ -37,18 +38,16 @@ class Territory:
     def confine(self, states: Array, step: int = 0) -> Array:
         """Move states into the box, and onto whatever the data keeps exactly, such as cos² + sin² = 1.
 
-        Many such invariants are slow to solve for, so along a path that is done only on every few steps.
+        Several such invariants are slow to solve for, so along a path they are restored only on some steps.
         """
         states, count = states.clip(*self._corners), self._invariants.shape[1]
-        if not count or step % min(count, MOST_STEPS_ADRIFT):
+        if not count or (count > 1 and step % STEPS_ADRIFT):
             return states
         points = (states - self._centre) / self._spread
         bends = np.tensordot(points, self._curvatures, axes=(1, 1))
         jacobians = self._slopes + bends
         errors = self._invariants[0] + np.einsum("ncd,nd->nc", jacobians - bends / 2, points)
-        normal = jacobians @ jacobians.mT + 1e-3 * np.eye(errors.shape[1])
-        pulls = np.einsum("ncd,nc->nd", jacobians, np.linalg.solve(normal, errors[..., None])[..., 0])
-        return (states - self._spread * pulls).clip(*self._corners)
+        return (states - self._spread * _shortest_moves(jacobians, errors[..., None])[..., 0]).clip(*self._corners)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """States of the data, spread out: those of sparse regions are far likelier than crowded ones."""
@@ -73,6 +72,14 @@ class Territory:
     def _settle(self, states: Array) -> Array:
         """`confine`, for states that may be far off."""
         return self.confine(self.confine(self.confine(states)))
+
+
+def _shortest_moves(jacobians: Array, errors: Array) -> Array:
+    """Damped least squares for each state, by the smaller of its two equal forms."""
+    count, size = jacobians.shape[1:]
+    if count < size:
+        return jacobians.mT @ np.linalg.solve(jacobians @ jacobians.mT + DAMPING * np.eye(count), errors)
+    return np.linalg.solve(jacobians.mT @ jacobians + DAMPING * np.eye(size), jacobians.mT @ errors)
 
 
 def _invariants(points: Array) -> Array:

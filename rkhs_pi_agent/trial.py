@@ -51,7 +51,8 @@ def trial_costs(
 
 @dataclass(frozen=True)
 class Verdict:
-    gain: float  # what the new plan saves in a typical episode, over what that then costs
+    saving: float  # what the new plan saves in a typical episode
+    gain: float  # the saving, over what that episode then costs
     acceptable: bool  # whether the new plan does no harm
     borne_out: bool  # whether its typical episode costs about what its Ψ̄ foretells
 
@@ -77,11 +78,14 @@ def compare(
     foretold = -new.temperature * new.log_psi(paths.states[0, :EPISODES], 0)
     typical = np.median(np.abs(totals))
     borne_out = abs(np.median(totals - foretold)) <= TOLERANCE * typical + new.temperature
-    gain = float(np.median(before - totals) / (typical + 1e-300))
+    saving = float(np.median(before - totals))
+    gain = float(saving / (typical + 1e-300))
     # The mean of so few episodes is swayed by a rare large cost, and the median is blind to a better choice of mode.
     # So either acquits a plan, and under linear dynamics, where passes seldom overshoot, so does a true forecast.
     trusted = borne_out and model.dynamics.is_linear
-    return Verdict(gain, bool(trusted or totals.mean() <= before.mean() or gain >= -NEGLIGIBLE), bool(borne_out))
+    return Verdict(
+        saving, gain, bool(trusted or totals.mean() <= before.mean() or gain >= -NEGLIGIBLE), bool(borne_out)
+    )
 
 
 def _episode_costs(model: Model, cost: StateCost, paths: Paths) -> Array:

@@ -99,6 +99,7 @@ def test_one_failure_loses_no_other_result(tmp_path):
         (["benchmark", "--draw", __file__], "as the benchmark wrote it"),
         (["search", "--env", TOY, "--algo", "rkhs-pi"], "name a rival"),
         (["train", "--env", TOY, "--algo", "sac", "--settings", "reward_scale=0"], "reward_scale must be"),
+        (["train", "--env", TOY, "--algo", "sac", "--settings", "learning_rate=1e-3x"], "correct --settings"),
         (["train", "--env", TOY, "--algo", "sac-her"], "goal-conditioned"),
         (["train", "--env", TOY, "--algo", "sac", "--settings", "scaling=yes"], "scaling must be one of"),
     ],

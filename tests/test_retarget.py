@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from gymnasium.spaces import Box
 from toys import PROBES, Reach, transitions
 
-from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent import RKHSPI, finite
 from rkhs_pi_agent.skill import learn_skill
 
 NEW = Reach(target=-0.3)
@@ -82,3 +83,29 @@ def test_retarget_adopts_the_new_control_cost(trained):
     dearer.control_problem["control_cost"] = 10.0
     other = trained.retarget(dearer.state_cost, env=dearer)
     assert other.predict([0.0, 0.0])[0] == pytest.approx(0.5 / (1 + 10 / (2 * 5)), abs=0.03)
+
+
+class Drift(Reach):
+    """`Reach` with three more entries, which only the noise moves."""
+
+    def __init__(self):
+        super().__init__()
+        self.observation_space = Box(-np.inf, np.inf, (5,))
+
+    def observe(self):
+        self.idle = self.np_random.standard_normal(3) * 0.3 + (self.idle if self.t else 0)
+        return np.append(super().observe(), self.idle).astype(np.float32)
+
+
+def test_a_cost_that_overflows_is_refused():
+    agent = RKHSPI(env=Drift(), seed=0).learn(200)
+    with np.errstate(all="ignore"), pytest.raises(ValueError, match="overflowed"):
+        agent.retarget(lambda states, step: np.where(states[:, 0] > 0.5, np.finfo(float).max, states[:, 0] ** 2))
+
+
+def test_a_constant_in_the_cost_does_not_cut_the_passes_short(monkeypatch):
+    agent, passes = RKHSPI(env=Drift(), seed=0).learn(200), []
+    compare = finite.compare
+    monkeypatch.setattr(finite, "compare", lambda *arguments: passes.append(1) or compare(*arguments))
+    agent.retarget(lambda states, step: 1e4 + NEW.state_cost(states, step))
+    assert len(passes) >= finite.SETTLING.least

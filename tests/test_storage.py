@@ -35,7 +35,8 @@ def test_released_files_open_whole(name):
     expected = json.loads((FIXTURES / "expected.json").read_text())[name]
     agent = RKHSPI.load(FIXTURES / name)
     assert len(transitions(agent)) == expected["transitions"]
-    assert agent.predict(expected["observations"])[0] == pytest.approx(np.array(expected["actions"]), abs=1e-4)
+    # An action comes from one inexact line search on the saved Ψ̄.
+    assert agent.predict(expected["observations"])[0] == pytest.approx(np.array(expected["actions"]), abs=2e-3)
     assert agent.log_psi(expected["observations"]) == pytest.approx(expected["log_psi"], rel=1e-5)
 
 

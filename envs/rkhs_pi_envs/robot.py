@@ -48,7 +48,7 @@ class Robot:
         movable = [info for info in self._links if info[2] != pybullet.JOINT_FIXED]
         self._movable = [info[0] for info in movable]
         self.driven = np.array([_look_up("joint", joint, [info[1].decode() for info in movable]) for joint in joints])
-        if not 0 < len(set(self.driven)) == len(self.driven):
+        if not self.driven.size or len(set(self.driven)) < len(self.driven):
             raise ValueError(f"joints must name at least one joint, and each once, got {joints!r}")
         link_names = [info[12].decode() for info in self._links]
         self._tip = count - 1 if tip_link is None else _look_up("link", tip_link, link_names)

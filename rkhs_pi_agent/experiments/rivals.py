@@ -27,7 +27,7 @@ class Rival:
             "running" is `VecNormalize`, on rewards too.
         reward_scale: A factor on the rewards, unless the scaling is "running".
         noise_type, noise_std: The `action_noise`, under rl_zoo3's names.
-        width: That of both hidden layers, in every network.
+        width: That of both hidden layers, in every network, unless `policy_kwargs` has a `net_arch`.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Rival:
             settings["action_noise"] = NOISES[noise_type](zeros, zeros + noise_std)
         if width is not None:
             layers = 2 * [whole_number("width", width, 1, 2**14)]
-            settings["policy_kwargs"] = settings.get("policy_kwargs", {}) | {"net_arch": layers}
+            settings["policy_kwargs"] = {"net_arch": layers} | settings.get("policy_kwargs", {})
         if algorithm == "sac-her":
             if not env.has_wrapper_attr("compute_reward"):
                 raise ValueError("sac-her needs a goal-conditioned environment, such as ArmReachGoal-v0: or use sac")
@@ -62,7 +62,11 @@ class Rival:
         torch.set_num_threads(1)
         self._scaler = _scaler(env, seed, scaling, reward_scale, settings.get("gamma", 0.99))
         policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
-        self.model = _class_of(algorithm)(policy, self._scaler or env, seed=seed, device="cpu", **settings)
+        try:
+            self.model = _class_of(algorithm)(policy, self._scaler or env, seed=seed, device="cpu", **settings)
+        except AssertionError as error:
+            cause = str(error) or "a wrong type"
+            raise ValueError(f"{algorithm} refuses {settings} ({cause}): correct --settings") from error
 
     @property
     def num_timesteps(self) -> int:

@@ -1,4 +1,4 @@
-"""Tables that read well in a terminal and paste into Markdown."""
+"""Tables as text: CSV, or Markdown that reads well in a terminal."""
 
 import csv
 import io

@@ -5,12 +5,13 @@ from scipy.spatial.distance import pdist
 
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.kernels import Gaussian
-from rkhs_pi_agent.linear.operators import RANK, LowRankOperator
+from rkhs_pi_agent.linear.operators import RANK, RIDGE, LowRankOperator
 from rkhs_pi_agent.linear.recursion import LogPhi, backward, integrand
 from rkhs_pi_agent.regression import evenly
 
 SHRINKAGES = 0.6 ** np.arange(8)
 MOST_SAMPLES = 6_000
+PILOT_RIDGE = 3e-4  # with less, so narrow a kernel lets Ψ̄ grow at every step on a few stray samples
 
 
 def median_bandwidth(states: Array) -> float:
@@ -32,11 +33,11 @@ def held_out_bandwidth(
     if len(rows) < 6 or not stride:
         return widest
 
-    def operator(bandwidth: float, rows: Array | slice) -> LowRankOperator:
+    def operator(bandwidth: float, rows: Array | slice, ridge: float = RIDGE) -> LowRankOperator:
         kernel = Gaussian(np.full(states.shape[1], bandwidth))
-        return LowRankOperator(kernel, states[rows], arrivals[rows], weights[rows], rank=rank)
+        return LowRankOperator(kernel, states[rows], arrivals[rows], weights[rows], ridge=ridge, rank=rank)
 
-    pilot = operator(2 * stride, np.s_[:])
+    pilot = operator(2 * stride, np.s_[:], PILOT_RIDGE)
     following = [*backward([pilot] * horizon, log_phi)[1:], None]
     targets = np.column_stack([integrand(pilot, log_phi, step, psi)[0] for step, psi in enumerate(following)])
     test = np.arange(len(rows)) % 3 == 0
@@ -44,6 +45,7 @@ def held_out_bandwidth(
     def error(bandwidth: float) -> float:
         fitted = operator(bandwidth, ~test)
         errors = fitted.kernel(states[test], fitted.centres) @ fitted(targets[~test]) - targets[test]
-        return float(np.log(weights[test] @ errors**2 + 1e-300).sum())
+        # The sharpest steps should decide: a kernel that blurs one spoils all before it.
+        return float((weights[test] @ errors**2 / (weights[test] @ targets[test] ** 2 + 1e-300)).sum())
 
     return float(min(widest * SHRINKAGES, key=error))

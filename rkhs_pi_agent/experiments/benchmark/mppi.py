@@ -19,7 +19,7 @@ class Mppi:
     def __init__(self, task: Any, state_cost: CostFunction, samples: int, temperature: float) -> None:
         self._torch = torch = require("torch", "benchmark")
         torch.set_num_threads(1)
-        self._task, self._state_cost, self._step = task, state_cost, 0
+        self._state_cost, self._step = state_cost, 0
         ones = torch.ones(task.action_size, dtype=torch.double)
         variance = task.noise / DT / task.max_control**2
         weight = temperature * task.control_weight * task.noise

@@ -1,4 +1,4 @@
-"""A small search over a rival's settings: one change at a time from its present ones."""
+"""A small search over a rival's settings: changes to its present ones, each tried alone."""
 
 import json
 from functools import partial
@@ -67,6 +67,7 @@ def record(directory: Path) -> None:
     rows = [
         [run["env"], run["algo"], run["steps"], run["seed"], json.dumps(run["settings"]), _late_score(run)]
         for run in map(read_result, directory.glob("*/*/*.json"))
+        if "curve" in run
     ]
     write_text(directory / RECORD, format_csv(["env", "algo", "steps", "seed", "settings", "score"], sorted(rows)))
 

@@ -121,5 +121,5 @@ def _refit(size: int, seed: int) -> dict[str, float]:
     agent.observe(rows_of(paths[:, :-1]), rows_of(actions), -costs.ravel(), rows_of(paths[:, 1:]))
     with counting_arithmetic() as count:
         seconds = timed(agent.refit)[1]
-    share = sum(count) / seconds / matrix_multiply_rate()
-    return {"CPU s": seconds, "peak MiB": peak_mebibytes(), "share of the matrix-multiply rate": share}
+    result = {"CPU s": seconds, "peak MiB": peak_mebibytes()}
+    return result | {"share of the matrix-multiply rate": sum(count) / seconds / matrix_multiply_rate()}

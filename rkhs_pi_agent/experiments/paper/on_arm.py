@@ -62,7 +62,7 @@ def skill_sampling(seed: int, trajectories: int = 100, targets: int = 3) -> dict
             home, agent._learner.buffer.transitions.observations.reshape(-1, HORIZON, 6)[-10:]
         )
         result[f"{name} reaches"] = [_tips(home, home.simulate(other, 20)[0]).mean(axis=0) for other in solved]
-        result[f"{name}, cost seen on its samples: cost ratio"] = _ratio(tasks[0], _priced(agent, tasks[0]))
+        result[f"{name}, cost seen on its samples: cost ratio"] = _ratio(tasks[0], _priced(agent, tasks[0], seed))
     *curve, own = _errors(agents["skill"], tasks[0], seed, trajectories / 100)
     return result | {
         "L1 error, 100 skill trajectories": curve[1 + TRAJECTORY_COUNTS.index(100)],
@@ -85,12 +85,14 @@ def _far_task(index: int) -> "ArmReference":
     return task(tuple(random_target(200 + index, 0.15, 0.4)))
 
 
-def _priced(agent: RKHSPI, new: "ArmReference") -> RKHSPI:
+def _priced(agent: RKHSPI, new: "ArmReference", seed: int) -> RKHSPI:
     """An agent for the `new` task that has `agent`'s transitions, and that task's rewards on them alone."""
     data = agent._learner.buffer.transitions
     actions, after = (column.reshape(-1, HORIZON, column.shape[1]) for column in (data.actions, data.next_observations))
     rewards = _rewards(new, actions, after).ravel()
-    return RKHSPI(env=new.env, seed=0).observe(data.observations, data.actions, rewards, data.next_observations).refit()
+    return (
+        RKHSPI(env=new.env, seed=seed).observe(data.observations, data.actions, rewards, data.next_observations).refit()
+    )
 
 
 def _errors(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) -> list[float]:
