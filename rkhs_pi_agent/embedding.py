@@ -46,7 +46,7 @@ class Chart:
         lifted = np.empty((len(points) + 2, len(states)))
         lifted[0] = 1
         inside = np.minimum(np.maximum(points, self.low), self.high, out=lifted[2:])
-        np.vecdot(inside, inside, axis=0, out=lifted[1])
+        np.vecdot(inside.T, inside.T, out=lifted[1])
         kernel = self._lifted_landmarks @ lifted
         return Features(points, inside, np.divide(1.0, kernel, out=kernel))
 

@@ -45,12 +45,12 @@ class Quadratic:
         return cls(float(padded[0]), padded[1 : 1 + size], upper + upper.T)
 
     def __call__(self, points: Array) -> Array:
-        return self.constant + np.vecdot(points, self._mean_slope(points), axis=0)
+        return self.constant + np.vecdot(points.T, self._mean_slope(points).T)
 
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         """The values, (n,), and gradients, (d, n)."""
         mean_slope = self._mean_slope(points)
-        return self.constant + np.vecdot(points, mean_slope, axis=0), 2 * mean_slope - self.slope[:, None]
+        return self.constant + np.vecdot(points.T, mean_slope.T), 2 * mean_slope - self.slope[:, None]
 
     def _mean_slope(self, points: Array) -> Array:
         """On the way from zero to each point."""

@@ -56,7 +56,7 @@ def against_mppi(env_id: str, steps: int, seed: int) -> dict[str, float]:
 
 def refit_scaling(seed: int) -> dict[str, float]:
     """A refit from scratch on the arm, each size in a process of its own so that its peak memory shows."""
-    result = {}
+    result: dict[str, float] = {}
     for size in REFIT_SIZES:
         with ProcessPoolExecutor(1) as pool:
             result |= {f"{size:,}: {name}": value for name, value in pool.submit(_refit, size, seed).result().items()}
