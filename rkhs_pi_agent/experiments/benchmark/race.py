@@ -14,7 +14,7 @@ from rkhs_pi_agent.experiments.benchmark.contests import Contest, contest_for
 from rkhs_pi_agent.experiments.measuring import Measurement, measure, timed
 
 ROUND_NUMBERS = [mantissa * 10**power for power in range(1, 8) for mantissa in (10, 15, 20, 30, 40, 50, 70)]
-FIRST_SHARE = 0.15  # of the budget: where the first score is taken
+FIRST_SHARE = 0.05  # of the budget: where the first score is taken
 
 
 def run_benchmark(

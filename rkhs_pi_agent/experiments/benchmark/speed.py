@@ -18,8 +18,8 @@ from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_envs.task import DT, HORIZON
 
-CALLS, MPPI_EPISODES = 1_000, 4
-MPPI_SETTINGS = ((100, 10), (1_000, 3))  # roll-outs, and the temperature that suits them
+CALLS, MPPI_EPISODES = 1_000, 8
+MPPI_TEMPERATURES = {"DoubleSlit-v0": {1_000: 3, 5_000: 3}, "ArmReach-v0": {1_000: 20, 5_000: 10}}  # by roll-outs
 REFIT_SIZES = (10**4, 10**5, 10**6)
 
 
@@ -43,7 +43,7 @@ def against_mppi(env_id: str, steps: int, seed: int) -> dict[str, float]:
         task: Any = env.unwrapped
         policies: dict[str, Any] = {"": RKHSPI(env=env, seed=seed).learn(steps)}
         cost = getattr(reference_for(env), "state_cost", None) or task.state_cost
-        policies |= {f"MPPI {each[0]}: ": Mppi(task, cost, *each) for each in MPPI_SETTINGS}
+        policies |= {f"MPPI {each[0]}: ": Mppi(task, cost, *each) for each in MPPI_TEMPERATURES[env_id].items()}
         sys.modules["torch"].manual_seed(seed)
         result: dict[str, float] = {}
         for name, policy in policies.items():
