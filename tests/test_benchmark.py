@@ -21,9 +21,9 @@ from rkhs_pi_agent.experiments.benchmark import ablation, contests, race, search
 from rkhs_pi_agent.experiments.benchmark.mppi import Mppi
 from rkhs_pi_agent.experiments.benchmark.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.cli import main
-from rkhs_pi_agent.experiments.control import make
 from rkhs_pi_agent.experiments.episodes import run_episodes
 from rkhs_pi_agent.experiments.measuring import measure, on_cluster
+from rkhs_pi_agent.experiments.tasks import make
 
 TOY = "toys:Reach-v0"
 

@@ -10,6 +10,7 @@ from rkhs_pi_agent.experiments.benchmark import ablation, speed
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit
 from rkhs_pi_agent.experiments.tables import format_table
+from rkhs_pi_agent.experiments.tasks import random_layout, random_target
 
 SLIT, ARM = (
     partial(control.cost_ratio, "DoubleSlit-v0", 10_000),
@@ -36,8 +37,8 @@ UNTUNED = ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5"
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
-    "layouts": {f"layout-{n}": partial(SLIT, control.random_layout(n)) for n in range(5)},
-    "targets": {f"target-{n}": partial(ARM, {"target": control.random_target(n, 0.15, 0.4)}) for n in range(5)},
+    "layouts": {f"layout-{n}": partial(SLIT, random_layout(n)) for n in range(5)},
+    "targets": {f"target-{n}": partial(ARM, {"target": random_target(n, 0.15, 0.4)}) for n in range(5)},
     "beside-sac": {
         "sac-slit": partial(control.against_sac, "DoubleSlit-v0", 10_000),
         "sac-arm": partial(control.against_sac, "ArmReach-v0", 6_000),
@@ -55,7 +56,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
     },
     "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
     "panda": {"arm-panda": partial(ARM, PANDA)},
-    "cpu": {f"cpu-{env_id}": partial(control.against_sacs_rate, env_id, steps) for env_id, steps in ALL_STEPS.items()},
+    "cpu": {f"cpu-{env_id}": partial(speed.against_sacs_rate, env_id, steps) for env_id, steps in ALL_STEPS.items()},
     "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, "Pendulum-v1", 1_000)},
     "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
     "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},

@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.control import make, random_target
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.references import reference_for
+from rkhs_pi_agent.experiments.tasks import make, random_target
 
 NEAR_OPTIMAL = 1.25
 EPISODES, ARM_EPISODES, TARGETS = 20, 100, 3

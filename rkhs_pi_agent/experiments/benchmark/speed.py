@@ -2,6 +2,7 @@
 
 import sys
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -12,15 +13,29 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.experiments import algorithms
 from rkhs_pi_agent.experiments.benchmark.arithmetic import counting_arithmetic, matrix_multiply_rate
-from rkhs_pi_agent.experiments.control import make, peak_mebibytes
 from rkhs_pi_agent.experiments.episodes import run_episodes
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.references import reference_for
-from rkhs_pi_envs.task import DT, HORIZON
+from rkhs_pi_agent.experiments.tasks import make
+from rkhs_pi_envs.task import HORIZON
 
-CALLS, MPPI_EPISODES = 1_000, 8
+TIMED_STEPS, CALLS, MPPI_EPISODES = 100, 1_000, 8
 MPPI_TEMPERATURES = {"DoubleSlit-v0": {1_000: 3, 5_000: 3}, "ArmReach-v0": {1_000: 20, 5_000: 10}}  # by roll-outs
 REFIT_SIZES = (10**4, 10**5, 10**6)
+
+
+def against_sacs_rate(env_id: str, steps: int, seed: int) -> dict[str, float]:
+    """SAC's steps all cost the same once it learns, so it is timed on a few, before and after the agent."""
+    with make(env_id) as env, make(env_id) as other:
+        sac = algorithms.create("sac", other, seed, {}).model
+        sac.learn(sac.learning_starts + 10)
+
+        def rate() -> float:
+            return timed(lambda: sac.learn(TIMED_STEPS, reset_num_timesteps=False))[1] / TIMED_STEPS
+
+        before, own = rate(), timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))[1]
+        rival = (before + rate()) / 2 * (steps - sac.learning_starts)
+    return {"CPU s": own, "SAC CPU s": rival, "SAC CPU / own": rival / own}
 
 
 def latency(env_id: str, steps: int, seed: int) -> dict[str, float]:
@@ -66,7 +81,7 @@ def refit_scaling(seed: int) -> dict[str, float]:
 def memory(env_id: str, steps: int, seed: int) -> dict[str, float]:
     with ProcessPoolExecutor(1) as pool:
         pool.submit(_wall_time, steps, seed, env_id).result()
-        return {"peak MiB": pool.submit(peak_mebibytes).result()}
+        return {"peak MiB": pool.submit(_peak_mebibytes).result()}
 
 
 def side_by_side(seed: int, steps: int = 3_000) -> dict[str, float]:
@@ -95,6 +110,12 @@ class _Stopwatch:
         return {f"{prefix}ms, median": median, f"{prefix}ms, 99th percentile": tail}
 
 
+def _peak_mebibytes() -> float:
+    """The process's peak resident memory, on Linux; `getrusage` would count its parent's too."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else np.nan
+
+
 def _wall_time(steps: int, seed: int, env_id: str = "ArmReach-v0") -> float:
     began = perf_counter()
     RKHSPI(env=env_id, seed=seed).learn(steps)
@@ -105,21 +126,12 @@ def _refit(size: int, seed: int) -> dict[str, float]:
     """The transitions are iLQG's with exploration noise, on the arm's equation of motion."""
     env: Any = make("ArmReach-v0")
     arm: Any = reference_for(env)
-    rng, taken = np.random.default_rng(seed), []
-
-    class Exploring:
-        def predict(self, observations: Array, deterministic: bool) -> tuple[Array, None]:
-            actions = arm.predict(observations)[0]
-            taken.append((actions + 0.4 * rng.standard_normal(actions.shape)).clip(-1, 1))
-            return taken[-1], None
-
-    paths = arm.simulate(Exploring(), size // HORIZON, seed)[0]
-    actions = np.stack(taken, axis=1)
-    costs = np.column_stack([arm.state_cost(paths[:, step + 1].astype(float), step) for step in range(HORIZON)])
-    costs += 0.5 * arm.env.control_weight * arm.env.max_control**2 * DT * (actions**2).sum(axis=-1)
+    paths, actions = arm.explore(lambda observations: (arm.predict(observations)[0], 0.4), size // HORIZON, seed)
     agent = RKHSPI(env=env, seed=seed)
-    agent.observe(rows_of(paths[:, :-1]), rows_of(actions), -costs.ravel(), rows_of(paths[:, 1:]))
+    agent.observe(
+        rows_of(paths[:, :-1]), rows_of(actions), arm.rewards(actions, paths[:, 1:]).ravel(), rows_of(paths[:, 1:])
+    )
     with counting_arithmetic() as count:
         seconds = timed(agent.refit)[1]
-    result = {"CPU s": seconds, "peak MiB": peak_mebibytes()}
+    result = {"CPU s": seconds, "peak MiB": _peak_mebibytes()}
     return result | {"share of the matrix-multiply rate": sum(count) / seconds / matrix_multiply_rate()}

@@ -8,10 +8,10 @@ import numpy as np
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.arrays import Array, rows_of
 from rkhs_pi_agent.environments import make_environment
-from rkhs_pi_agent.experiments.control import random_target
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.paper.on_slit import l1_error
-from rkhs_pi_envs.task import DT, HORIZON
+from rkhs_pi_agent.experiments.tasks import random_target
+from rkhs_pi_envs.task import HORIZON
 
 if TYPE_CHECKING:
     from rkhs_pi_agent.experiments.references.arm import ArmReference
@@ -89,7 +89,7 @@ def _priced(agent: RKHSPI, new: "ArmReference", seed: int) -> RKHSPI:
     """An agent for the `new` task that has `agent`'s transitions, and that task's rewards on them alone."""
     data = agent._learner.buffer.transitions
     actions, after = (column.reshape(-1, HORIZON, column.shape[1]) for column in (data.actions, data.next_observations))
-    rewards = _rewards(new, actions, after).ravel()
+    rewards = new.rewards(actions, after).ravel()
     return (
         RKHSPI(env=new.env, seed=seed).observe(data.observations, data.actions, rewards, data.next_observations).refit()
     )
@@ -101,8 +101,8 @@ def _errors(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) -> li
     The first is the skill's Ψ̄ alone. The trajectories follow the arm's equation of motion, not pybullet.
     The last is after 100 trajectories that the agent steers itself, in pybullet.
     """
-    observations, actions, rewards = _skill_trajectories(skilled, new, int(share * REFERENCE_TRAJECTORIES), seed)
-    starts = observations[:200, 0]
+    observations, actions = new.explore(skilled._learner.behaviour, int(share * REFERENCE_TRAJECTORIES), seed)
+    rewards, starts = new.rewards(actions, observations[:, 1:]), observations[:200, 0]
 
     def psi(count: int) -> Array:
         before, after = (rows_of(part) for part in (observations[:count, :-1], observations[:count, 1:]))
@@ -116,28 +116,6 @@ def _errors(skilled: RKHSPI, new: "ArmReference", seed: int, share: float) -> li
         np.exp(skilled.retarget(env=new.env).learn(int(share * 100) * HORIZON).log_psi(starts)),
     ]
     return [l1_error(estimate, truth) for estimate in estimates]
-
-
-def _skill_trajectories(skilled: RKHSPI, new: "ArmReference", count: int, seed: int) -> tuple[Array, Array, Array]:
-    rng, taken = np.random.default_rng(seed), []
-
-    class Exploring:
-        def predict(self, observations: Array, deterministic: bool) -> tuple[Array, None]:
-            means, std = skilled._learner.behaviour(observations.astype(float))
-            taken.append((means + (std or 0) * rng.standard_normal(means.shape)).clip(-1, 1))
-            return taken[-1], None
-
-    observations = new.simulate(Exploring(), count, seed=seed + 1)[0]
-    actions = np.stack(taken, axis=1)
-    return observations, actions, _rewards(new, actions, observations[:, 1:])
-
-
-def _rewards(new: "ArmReference", actions: Array, arrivals: Array) -> Array:
-    """All three are indexed by trajectory, then step."""
-    efforts = 0.5 * new.env.control_weight * new.env.max_control**2 * DT * (actions**2).sum(axis=-1)
-    return -efforts - np.column_stack(
-        [new.state_cost(arrivals[:, step].astype(float), step) for step in range(HORIZON)]
-    )
 
 
 def _ratio(new: "ArmReference", agent: RKHSPI) -> float:

@@ -1,6 +1,8 @@
 """The arm, solved by iLQG on its true kinematics."""
 
+from collections.abc import Callable
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -54,6 +56,22 @@ class ArmReference:
             costs += self._effort * (actions**2).sum(axis=1) + self.state_cost(states, step)
             observations.append(_observe(states, step + 1))
         return np.stack(observations, axis=1), costs
+
+    def explore(self, behaviour: Callable[[Array], tuple[Array, Any]], episodes: int, seed: int) -> tuple[Array, Array]:
+        """Observations and actions, by episode and then step. `behaviour` gives the actions' mean and deviation."""
+        rng, taken = np.random.default_rng(seed), []
+
+        def predict(observations: Array, deterministic: bool) -> tuple[Array, None]:
+            means, std = behaviour(observations.astype(float))
+            taken.append((means + (std or 0) * rng.standard_normal(means.shape)).clip(-1, 1))
+            return taken[-1], None
+
+        return self.simulate(SimpleNamespace(predict=predict), episodes, seed + 1)[0], np.stack(taken, axis=1)
+
+    def rewards(self, actions: Array, arrivals: Array) -> Array:
+        """All three are indexed by episode, then step."""
+        costs = [self.state_cost(arrivals[:, step].astype(float), step) for step in range(HORIZON)]
+        return -self._effort * (actions**2).sum(axis=-1) - np.column_stack(costs)
 
     def predict(self, observation: Array, *_: Any, **__: Any) -> tuple[Array, None]:
         """iLQG's action, with Stable-Baselines3's signature."""
