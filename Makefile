@@ -1,6 +1,6 @@
 PYTHON ?= python3
 TORCH ?= torch==2.13.0
-DEMO_STEPS ?= 2000
+DEMO_STEPS ?= 5000
 DEMO_DIR := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --no-compile
