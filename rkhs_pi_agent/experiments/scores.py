@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 
@@ -73,7 +74,8 @@ SUITES: dict[str, dict[str, Measurement]] = {
 
 
 def listing() -> str:
-    return format_table(["suite", "measurements"], [[suite, " ".join(members)] for suite, members in SUITES.items()])
+    lines = (f"{suite:<12}{' '.join(members)}" for suite, members in SUITES.items())
+    return "\n".join(fill(line, 100, subsequent_indent=12 * " ", break_on_hyphens=False) for line in lines)
 
 
 def score(names: list[str], seeds: int, jobs: int, directory: Path) -> str:
