@@ -121,5 +121,8 @@ def _draw(results: Results, column: str, label: str) -> Figure:
         for axis in (axes.xaxis, axes.yaxis) if yscale == "log" else (axes.xaxis,):
             axis.set_major_formatter("{x:,g}")
             axis.set_minor_formatter(lambda value, _: f"{value:,g}" if f"{value:e}"[0] == "3" else "")
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 3 * columns))
+    labels = sorted(lines, key=[*ALGORITHMS, "solved"].index)
+    figure.legend(
+        [lines[each] for each in labels], labels, loc="outside lower center", ncols=min(len(lines), 3 * columns)
+    )
     return figure
