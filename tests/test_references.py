@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -57,6 +59,15 @@ def test_torque_arm_is_a_real_task():
     observations, costs = reference.simulate(reference, 10)
     assert np.linalg.norm(reference.kinematics.tip(observations[:, -1]) - reference.env.target, axis=1).mean() < 0.03
     assert reference.simulate(Idle(), 10)[1].mean() > 10 * costs.mean()
+
+
+def test_torque_arm_stops_at_its_limits():
+    reference = reference_for(make("ArmReachTorque-v0"))
+    pushing = SimpleNamespace(predict=lambda observations, **_: (np.ones((len(observations), 5)), None))
+    poses, speeds = np.split(reference.simulate(pushing, 2)[0][..., :-1], 2, axis=-1)
+    at_limit = (poses[..., None] == reference.env.robot.limits.astype(np.float32)).any(axis=-1)
+    assert at_limit.any()
+    assert not speeds[at_limit].any()
 
 
 def test_baselines_solve_the_start_that_they_were_made_for(slit):

@@ -118,6 +118,13 @@ class TorqueReference(ArmReference):
         speeds = speeds + DT * np.array(list(map(env.robot.accelerations, poses, speeds, torques)))
         return np.hstack([poses + DT * speeds, speeds])
 
+    def _within_limits(self, states: Array) -> Array:
+        """A joint stops at its limit. Left to gather speed there, it would overflow."""
+        poses, speeds = np.hsplit(states, 2)
+        low, high = self.env.robot.limits.T
+        speeds[(poses < low) | (poses > high)] = 0
+        return super()._within_limits(states)
+
 
 def _observe(states: Array, step: int) -> Array:
     return np.column_stack([states, np.full(len(states), step / HORIZON)]).astype(np.float32)
