@@ -211,8 +211,7 @@ class RKHSPI:
 
     def refit(self) -> Self:
         """Estimate everything again from the buffer, for `predict` and `explore`."""
-        self._learner.refit()
-        self._learner.solve()
+        self._learner.refit_and_solve()
         return self
 
     def retarget(

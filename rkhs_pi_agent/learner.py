@@ -88,31 +88,19 @@ class Learner:
     def refit(self) -> Fit:
         """Bring the model and the exploring plan up to date."""
         with _one_thread():
-            clock, sample, model = self._modelled()
-            scout, diagnosis = None, None
-            if self.fit and self.seen > self.fit.seen > self.task_began:
-                fresh = sample[self.fit.seen - self.seen :]
-                diagnosis = self._diagnose(self.fit.model, fresh)
-            if self.settings.exploration == "optimistic":
-                believed = model if self.problem.horizon else model.hopeful()
-                planner, cost = self._planner(believed, sample, purpose=0), self._cost(believed, OPTIMISM)
-                scout = planner.scout(cost, self.fit.scout if self.fit else None)
-        self.fit = Fit(self.seen, clock, model, scout, diagnosis)
-        return self.fit
+            return self._refit(*self._modelled())
 
     def solve(self) -> None:
         """Bring `answer` up to date."""
         with _one_thread():
-            clock, sample, model = self._modelled()
-            planner, cost = self._planner(model, sample, purpose=1), self._cost(model, CAUTION)
-            plan = self.fit.scout if self.fit else None
-            solution: Solution
-            if self.settings.estimator == "linear" and isinstance(planner, FinitePlanner):
-                passive = self.problem.spaces.passive_action
-                solution = solve_linear(planner, cost, plan, self.settings, passive, observed=self.cost is None)
-            else:
-                solution = planner.settle(cost, plan)
-        self.answer = Answer(self.seen, clock, model, solution)
+            self._solve(*self._modelled())
+
+    def refit_and_solve(self) -> None:
+        """Both, from one reading of the buffer."""
+        with _one_thread():
+            modelled = self._modelled()
+            self._refit(*modelled)
+            self._solve(*modelled)
 
     def diagnose(self) -> Diagnosis:
         """Fit on four fifths of the buffer, and test on the stretches between."""
@@ -165,6 +153,29 @@ class Learner:
         cuts = np.union1d(np.flatnonzero(np.diff(steps[order])) + 1, range(ROWS_AT_ONCE, len(steps), ROWS_AT_ONCE))
         results = [function(states[rows], int(steps[rows[0]])) for rows in np.split(order, cuts.astype(int))]
         return np.concatenate(results)[np.argsort(order)]
+
+    def _refit(self, clock: Clock, sample: Sample, model: Model) -> Fit:
+        scout, diagnosis = None, None
+        if self.fit and self.seen > self.fit.seen > self.task_began:
+            fresh = sample[self.fit.seen - self.seen :]
+            diagnosis = self._diagnose(self.fit.model, fresh)
+        if self.settings.exploration == "optimistic":
+            believed = model if self.problem.horizon else model.hopeful()
+            planner, cost = self._planner(believed, sample, purpose=0), self._cost(believed, OPTIMISM)
+            scout = planner.scout(cost, self.fit.scout if self.fit else None)
+        self.fit = Fit(self.seen, clock, model, scout, diagnosis)
+        return self.fit
+
+    def _solve(self, clock: Clock, sample: Sample, model: Model) -> None:
+        planner, cost = self._planner(model, sample, purpose=1), self._cost(model, CAUTION)
+        plan = self.fit.scout if self.fit else None
+        solution: Solution
+        if self.settings.estimator == "linear" and isinstance(planner, FinitePlanner):
+            passive = self.problem.spaces.passive_action
+            solution = solve_linear(planner, cost, plan, self.settings, passive, observed=self.cost is None)
+        else:
+            solution = planner.settle(cost, plan)
+        self.answer = Answer(self.seen, clock, model, solution)
 
     def _modelled(self) -> tuple[Clock, Sample, Model]:
         clock, sample = self.sample()

@@ -98,7 +98,8 @@ class Problem:
         if self.horizon is not None:
             # The clock jumps where someone else reset the environment between two calls of learn().
             real = self.steps(transitions.next_observations, clock) == steps + 1
-            transitions, steps, ended = transitions[real], steps[real], ended[real]
+            if not real.all():
+                transitions, steps, ended = transitions[real], steps[real], ended[real]
             if steps.max() >= self.horizon:
                 raise ValueError(
                     f"an episode ran {steps.max() + 1} steps, past the horizon of {self.horizon}: "

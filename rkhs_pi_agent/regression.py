@@ -19,7 +19,7 @@ from rkhs_pi_agent.refinement import refine
 TUNING_SAMPLES = 120
 LANDMARK_POOL = 500
 MOST_ROWS = 50_000  # a larger sample is tuned and fitted on this many, then refined on all
-BLOCK_ROWS = 2_000
+BLOCK_ROWS = 600  # so that a block of kernel values stays in the cache
 SAMPLES_PER_TERM = 4
 ROUNDING = 1e-6  # observations often come as float32
 NEARLY_CONSTANT = 1e-4  # a mean square, for standardised inputs

@@ -48,18 +48,25 @@ class Corridor:
 
     def around(self, steps: range, size: int) -> Array:
         rng, sample = self._rng, self._sample
-        near = np.abs(sample.steps - np.mean(steps)) <= 1.5 * len(steps)
         # With more than a few entries, states off the plan's paths cannot cover the space, and only distort the fit.
         breadth = max(MANY_ENTRIES - sample.states.shape[1], 0) / (MANY_ENTRIES - 1)
         fill, buffered = int(FILL_SHARE * breadth * size), int(BUFFERED_SHARE * breadth * size)
         states = np.vstack(
             [
-                rng.choice(sample.arrivals[near] if near.any() else sample.arrivals, buffered),
+                self._buffered(steps, buffered),
                 rng.choice(rows_of(self._imagined[steps]), size - buffered - fill),
             ]
         )
         states += max(BLUR * breadth, 1) * self._model.dynamics.draw_noise(len(states), rng)
         return self._territory.confine(np.vstack([states, self._fill(states, fill)]))
+
+    def _buffered(self, steps: range, count: int) -> Array:
+        """Arrivals from about those steps, or from any step if there are none."""
+        sample = self._sample
+        if not count:
+            return sample.arrivals[:0]
+        near = np.flatnonzero(np.abs(sample.steps - np.mean(steps)) <= 1.5 * len(steps))
+        return sample.arrivals[self._rng.choice(near if len(near) else len(sample), count)]
 
     def _fill(self, states: Array, count: int) -> Array:
         """A Latin hypercube around `states` and all steps' paths. The minimiser would exploit a gap or an edge."""
