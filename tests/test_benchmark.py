@@ -171,6 +171,16 @@ def test_a_search_tries_each_change_once(tmp_path, capsys, monkeypatch):
     assert tried == ['{"gamma": 0.9}', "{}"] and '{"gamma": 0.9}' in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("algo", ["sac", "td3", "ppo", "tqc", "crossq", "sac-her"])
+def test_a_rival_accepts_every_change_that_a_search_tries(algo):
+    env = gym.make("rkhs_pi_envs:ArmReachGoal-v0" if algo == "sac-her" else "Pendulum-v1")
+    small = {"width": 8} | ({} if algo == "ppo" else {"buffer_size": 200})
+    changes = search.changes_to_try(algo, {})
+    for name, value in {name: value for change in changes for name, value in change.items()}.items():
+        if name not in ("scaling", "reward_scale"):
+            assert getattr(algorithms.create(algo, env, 0, small | {name: value}).model, name) == value
+
+
 def test_mppi_reaches_the_target_of_a_wall_free_slit():
     make_env = partial(gym.make, "rkhs_pi_envs:DoubleSlit-v0", slits=[(-50, 50)], target=1.0)
     task = make_env().unwrapped

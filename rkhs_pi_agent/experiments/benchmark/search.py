@@ -22,6 +22,7 @@ OFF_POLICY = {
     "scaling": ("none", "fixed"),
     "n_steps": (1, 5, 20),
     "gradient_steps": (1, 3),
+    "tau": (0.005, 0.05),
 }
 ON_POLICY = {
     "learning_rate": (3e-4, 1e-3),
@@ -34,10 +35,12 @@ LIBRARY_DEFAULTS = {"gamma": 0.99, "reward_scale": 1.0, "scaling": "none", "grad
 
 def changes_to_try(algorithm: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
     rate = 1e-3 if algorithm in ("td3", "crossq") else 3e-4
-    present = LIBRARY_DEFAULTS | {"learning_rate": rate, "n_steps": 1} | settings
+    present = LIBRARY_DEFAULTS | {"learning_rate": rate, "n_steps": 1, "tau": 0.005} | settings
     choices: dict[str, Any] = dict(ON_POLICY if algorithm == "ppo" else OFF_POLICY)
     if algorithm == "sac-her":
         del choices["n_steps"]  # its buffer has no n-step returns
+    if algorithm == "crossq":
+        del choices["tau"]  # it has no target networks
     return [{name: value} for name, values in choices.items() for value in values if value != present[name]]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
+from scipy.stats import sem
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.arrays import Array, rows_of
@@ -19,8 +20,12 @@ from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_agent.experiments.tasks import make
 from rkhs_pi_envs.task import HORIZON
 
-TIMED_STEPS, CALLS, MPPI_EPISODES = 100, 1_000, 8
-MPPI_TEMPERATURES = {"DoubleSlit-v0": {1_000: 3, 5_000: 3}, "ArmReach-v0": {1_000: 20, 5_000: 10}}  # by roll-outs
+TIMED_STEPS, CALLS = 100, 1_000
+MPPI_EPISODES = {"DoubleSlit-v0": 40, "ArmReach-v0": 8}
+MPPI_TEMPERATURES = {  # by roll-outs
+    "DoubleSlit-v0": {1_000: 3, 2_000: 3, 5_000: 3},
+    "ArmReach-v0": {1_000: 20, 5_000: 10},
+}
 REFIT_SIZES = (10**4, 10**5, 10**6)
 
 
@@ -61,11 +66,14 @@ def against_mppi(env_id: str, steps: int, seed: int) -> dict[str, float]:
         policies |= {f"MPPI {each[0]}: ": Mppi(task, cost, *each) for each in MPPI_TEMPERATURES[env_id].items()}
         sys.modules["torch"].manual_seed(seed)
         result: dict[str, float] = {}
+        costs: dict[str, Array] = {}
         for name, policy in policies.items():
             watched = _Stopwatch(policy)
-            episodes = run_episodes(watched, partial(make, env_id), MPPI_EPISODES, side_by_side=1)
-            result |= {f"{name}cost": -float(np.mean([each.total_reward for each in episodes]))}
-            result |= watched.quantiles(name)
+            episodes = run_episodes(watched, partial(make, env_id), MPPI_EPISODES[env_id], side_by_side=1)
+            costs[name] = -np.array([each.total_reward for each in episodes])
+            result |= {f"{name}cost": costs[name].mean()} | watched.quantiles(name)
+            if name:
+                result[f"{name}standard error of the gap"] = sem(costs[name] - costs[""])
     return result
 
 
