@@ -4,7 +4,7 @@ import json
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from types import MethodType
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from rkhs_pi_agent.arrays import Array, CostFunction
 from rkhs_pi_agent.buffer import Buffer, Transitions
 from rkhs_pi_agent.costs import GivenCost, missing_cost
 from rkhs_pi_agent.diagnosis import Diagnosis
-from rkhs_pi_agent.environments import as_environment, declarations_of, is_sb3, spaces_of
+from rkhs_pi_agent.environments import as_environment, declarations_of, is_sb3, spaces_of, warn_of_lost_horizon
 from rkhs_pi_agent.exploration import Noise
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.learner import Learner
@@ -44,7 +44,7 @@ class _Constructor:
                 "load() returns a new agent and leaves this instance unchanged: write agent = RKHSPI.load(path)",
                 stacklevel=2,
             )
-        return partial(self._function, owner)
+        return MethodType(self._function, owner)
 
 
 class RKHSPI:
@@ -91,6 +91,8 @@ class RKHSPI:
         given = {"dt": dt, "horizon": horizon, "control_cost": control_cost, "time_index": time_index}
         declared = {} if env is None else declarations_of(env, spaces)
         problem = Problem.declare(spaces, **declared | {name: v for name, v in given.items() if v is not None})
+        if env is not None and problem.horizon is None:
+            warn_of_lost_horizon(env)
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0, 2**53)
         learner = Learner(
             problem, chosen, seed, Buffer(chosen.buffer_size), cost=None if cost is None else GivenCost(cost)

@@ -20,7 +20,7 @@ def in_blocks(function: Callable[[Array], Array], rows: Array) -> Array:
 def small_solve(matrix: Array, right: Array) -> Array:
     *_, solution, failed = dgesv(matrix, right)
     if failed:
-        raise np.linalg.LinAlgError("Singular matrix")
+        raise np.linalg.LinAlgError("a fit is singular: gather more transitions, with actions that vary")
     return solution
 
 

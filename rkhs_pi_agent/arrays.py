@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
 
-Array = NDArray[Any]
+Array = np.ndarray[Any, np.dtype[Any]]  # the codec reads the class from this, which `NDArray` may hide behind an alias
 
 CostFunction = Callable[[Array, int], Array]
 """`cost(states, step)`: the state cost, (n,), of arriving at `states`, (n, d), after step number `step`."""

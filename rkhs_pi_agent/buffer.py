@@ -45,9 +45,10 @@ class Buffer:
         self.capacity = capacity
         self._batches: list[Transitions] = []
         self._rows: list[tuple[Any, ...]] = []
+        self._held = 0  # with the old rows that are yet to be dropped
 
     def __len__(self) -> int:
-        return min(self.capacity, sum(map(len, self._batches)) + len(self._rows))
+        return min(self.capacity, self._held)
 
     @property
     def last_arrival(self) -> Array | None:
@@ -59,20 +60,30 @@ class Buffer:
     def add(self, *row: Any) -> None:
         """Add one transition, given in the order of the fields of `Transitions`."""
         self._rows.append(row)
+        self._count(1)
 
     def extend(self, batch: Transitions) -> None:
         self._stack_rows()
         self._batches.append(batch)
+        self._count(len(batch))
 
     @property
     def transitions(self) -> Transitions:
-        self._stack_rows()
+        self._merge()
         if not self._batches:
             raise ValueError("the agent holds no transitions yet: call learn() or observe() first")
+        return self._batches[0][-self.capacity :]
+
+    def _count(self, added: int) -> None:
+        self._held += added
+        if self._held > 2 * self.capacity:
+            self._merge()
+
+    def _merge(self) -> None:
+        self._stack_rows()
         if len(self._batches) > 1:
             parts = zip(*(batch.columns() for batch in self._batches), strict=True)
-            self._batches = [Transitions(*map(np.concatenate, parts))[-self.capacity :]]
-        return self._batches[0][-self.capacity :]
+            self._batches, self._held = [Transitions(*map(np.concatenate, parts))[-self.capacity :]], len(self)
 
     def _stack_rows(self) -> None:
         if self._rows:

@@ -12,6 +12,7 @@ from rkhs_pi_agent.regression import evenly, standardisation
 from rkhs_pi_agent.sample import Sample
 
 MOST_ROWS = 2_000
+MOST_DYNAMICS_ERROR, MOST_COST_ERROR, MOST_NON_AFFINITY, LEAST_SAMPLE_SHARE = 0.1, 0.25, 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -27,22 +28,22 @@ class Diagnosis:
         """A sentence for each assumption that fails."""
         checks = (
             (
-                self.dynamics_error > 0.1,
+                self.dynamics_error > MOST_DYNAMICS_ERROR,
                 f"{self.dynamics_error:.0%} of the motion is neither predicted nor like noise in the action. "
                 "Look for contacts, or for state that the observation lacks; more steps may help.",
             ),
             (
-                self.cost_error > 0.25,
+                self.cost_error > MOST_COST_ERROR,
                 f"{self.cost_error:.0%} of the reward's variation is not predicted. "
                 "It may be noisy, jump, or depend on something that the observation lacks.",
             ),
             (
-                self.non_affinity > 0.1,
+                self.non_affinity > MOST_NON_AFFINITY,
                 f"{self.non_affinity:.0%} of the actions' effect is not linear in the action. "
                 "Narrow the bounds to leave out dead zones and saturation, or use SAC.",
             ),
             (
-                self.effective_sample_share < 0.05,
+                self.effective_sample_share < LEAST_SAMPLE_SHARE,
                 f"The importance weights leave {self.effective_sample_share:.1%} of the transitions. "
                 'That starves estimator="linear"; the default estimator is not affected.',
             ),

@@ -24,6 +24,7 @@ STATES_PER_UNKNOWN, QUADRATIC_STATES_PER_UNKNOWN = 10, 4
 SCOUT_PASSES, FINAL_PASSES = 3, 6
 FINAL_ROUNDS, TRIED = 3, 4  # after each round of passes, its last few go on trial
 SETTLED = 0.15  # no further round if their costs agree to this share
+WIDTH, RIDGE = 1.5, 0.01  # of the `Resolution`
 NO_KERNEL = Resolution(rank=1, width=1.0, ridge=1e12, roundness=1.0)
 
 
@@ -67,7 +68,7 @@ class DiscountedPlanner:
         rank = self.rank or max(called_for, LEAST_RANK)
         size = STATES_PER_UNKNOWN * self._unknowns(rank)
         paths, rows = stationary_support(self.model, last, self.sample.starts, self._territory, size, self.rng)
-        resolution = Resolution(rank, width=1.5, ridge=0.01, roundness=1.0)
+        resolution = Resolution(rank, width=WIDTH, ridge=RIDGE, roundness=1.0)
         backup = Backup(self.model, rows_of(paths.aims)[rows], resolution, self.rng)
         return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
 

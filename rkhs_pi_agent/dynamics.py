@@ -20,7 +20,7 @@ NEGLIGIBLE_NOISE = 1e-3  # as a share of the states' spread
 class Steering:
     """The mean next state from each of n states, as a function of the action."""
 
-    passive: Array  # (n, d), where zero action leads
+    passive: Array  # (n, d), where the middle of the action's bounds leads
     gain: Array  # B: (n, d, k), or (d, k) when it is the same everywhere
 
     def __call__(self, actions: Array) -> Array:

@@ -163,6 +163,15 @@ def declarations_of(env: Any, spaces: Spaces) -> dict[str, Any]:
     return {name: value for name, value in declared.items() if name not in stale}
 
 
+def warn_of_lost_horizon(env: Any) -> None:
+    if (_attribute(env, "control_problem") or {}).get("horizon"):
+        warnings.warn(
+            "a wrapper changes the observation's size, which voids the environment's horizon and leaves a "
+            "discounted problem: pass horizon= and time_index=",
+            stacklevel=3,
+        )
+
+
 def _attribute(env: Any, name: str) -> Any:
     if is_sb3(env):
         return env.get_attr(name, [0])[0] if env.has_attr(name) else None

@@ -19,7 +19,7 @@ ABRUPT_HANDICAP = 3.0  # steps have no slope to follow, so they must fit clearly
 
 @dataclass(frozen=True)
 class SmoothEvent:
-    """A Gaussian process, raised by `caution` standard deviations."""
+    """A Gaussian process, raised by `caution` standard deviations. A negative caution marks an explorer."""
 
     regression: Regression
     lowest: float

@@ -21,6 +21,7 @@ from rkhs_pi_agent.trial import Verdict, compare
 
 MOST_RANK, RANK_TIMES_ENTRIES = 100, 350
 LEAST_SUPPORT, STATES_PER_LANDMARK, STATES_PER_TERM = 280, 4, 6  # the terms are the quadratic's
+WIDTH, RIDGE, ROUNDNESS = 2.5, 0.01, 0.01  # of the `Resolution`
 STRETCH, LONG_STRETCH = 10, 20  # steps that share one support
 MARGIN = 2.0  # how far paths may leave the data, in widths of its range
 UNMOVED = 0.2  # times λ: a saving that hardly changes Ψ̄
@@ -74,9 +75,9 @@ class FinitePlanner:
         entries = self.sample.states.shape[1]
         corridor = Corridor(self.model, last, self.sample, self._territory, self.horizon, self.rng)
         # The more entries, the further apart the support, and the more is best left to the quadratic.
-        rank, ridge = self.rank or min(MOST_RANK, RANK_TIMES_ENTRIES // entries), 0.01 * entries**2
+        rank, ridge = self.rank or min(MOST_RANK, RANK_TIMES_ENTRIES // entries), RIDGE * entries**2
         size = max(STATES_PER_LANDMARK * rank, STATES_PER_TERM * monomial_count(entries, 2), LEAST_SUPPORT)
-        resolution = Resolution(rank, width=2.5, ridge=ridge, roundness=0.01)
+        resolution = Resolution(rank, width=WIDTH, ridge=ridge, roundness=ROUNDNESS)
         for top in range(self.horizon, 0, -self.stretch):
             steps = range(top, top - self.stretch if top > self.stretch else -1, -1)
             yield steps, Backup(self.model, corridor.around(steps, size), resolution, self.rng)

@@ -21,8 +21,10 @@ from rkhs_pi_agent.problem import Clock, Problem
 from rkhs_pi_agent.sample import Sample
 from rkhs_pi_agent.settings import Settings
 
-OPTIMISM, CAUTION = -1.0, 1.0  # see events.py
+EXPLORING, FINAL = -1.0, 1.0  # the caution with which events are priced
 FIRST_EPISODES, FIRST_STEPS = 5, 100
+LEAST_TO_DIAGNOSE = 100
+LEAST_DISCOUNT, MOST_DISCOUNT = 0.95, 0.99
 EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
 GAP_PER_ROOT, GAP_SHARE = 14, 0.25
 ROWS_AT_ONCE = 4_096
@@ -105,8 +107,10 @@ class Learner:
     def diagnose(self) -> Diagnosis:
         """Fit on four fifths of the buffer, and test on the stretches between."""
         sample = self.sample()[1]
-        if len(sample) < FIRST_STEPS:
-            raise ValueError(f"a diagnosis needs {FIRST_STEPS} transitions, and there are {len(sample)}: gather more")
+        if len(sample) < LEAST_TO_DIAGNOSE:
+            raise ValueError(
+                f"a diagnosis needs {LEAST_TO_DIAGNOSE} transitions, and there are {len(sample)}: gather more"
+            )
         sample = sample if self.cost else sample[in_focus(sample, self.problem.horizon)]
         stretch = min(self.problem.horizon or 20, max(len(sample) // 10, 1))
         held_out = np.arange(len(sample)) // stretch % 5 == 4
@@ -118,9 +122,10 @@ class Learner:
         fit = self.fit
         matched = min(NOISE_MULTIPLE * fit.model.action_noise, EXPLORATION_STD) if fit else 0.0
         std = self.settings.exploration_std or matched or EXPLORATION_STD
-        if fit is None or fit.scout is None:
+        if fit is None or fit.scout is None or self.settings.exploration == "passive":
             return np.tile(self.problem.spaces.passive_action, (len(observations), 1)), std
-        return self._by_step(fit.scout.guess, observations, fit.clock), None if fit.model.featureless else std
+        wander = fit.model.featureless and self.settings.exploration_std is None
+        return self._by_step(fit.scout.guess, observations, fit.clock), None if wander else std
 
     def act(self, observations: Array) -> Array:
         if self.answer is None or not len(observations):
@@ -161,14 +166,16 @@ class Learner:
             diagnosis = self._diagnose(self.fit.model, fresh)
         if self.settings.exploration == "optimistic":
             believed = model if self.problem.horizon else model.hopeful()
-            planner, cost = self._planner(believed, sample, purpose=0), self._cost(believed, OPTIMISM)
+            planner, cost = self._planner(believed, sample, purpose=0), self._cost(believed, EXPLORING)
             scout = planner.scout(cost, self.fit.scout if self.fit else None)
         self.fit = Fit(self.seen, clock, model, scout, diagnosis)
         return self.fit
 
     def _solve(self, clock: Clock, sample: Sample, model: Model) -> None:
-        planner, cost = self._planner(model, sample, purpose=1), self._cost(model, CAUTION)
+        planner, cost = self._planner(model, sample, purpose=1), self._cost(model, FINAL)
         plan = self.fit.scout if self.fit else None
+        if self.fit and self.fit.seen <= self.task_began and isinstance(planner, DiscountedPlanner):
+            plan = planner.scout(cost, plan)  # the old task's plan could win the trial, and bring its own Ψ̄ along
         solution: Solution
         if self.settings.estimator == "linear" and isinstance(planner, FinitePlanner):
             passive = self.problem.spaces.passive_action
@@ -206,7 +213,7 @@ class Learner:
         if self.settings.gamma is not None:
             return self.settings.gamma
         truncations = self.buffer.transitions.truncated.sum()
-        return float(np.clip(1 - 2 * truncations / len(self.buffer), 0.95, 0.99))
+        return float(np.clip(1 - 2 * truncations / len(self.buffer), LEAST_DISCOUNT, MOST_DISCOUNT))
 
     def _planner(self, model: Model, sample: Sample, purpose: int) -> FinitePlanner | DiscountedPlanner:
         if self.cost:

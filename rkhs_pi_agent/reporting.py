@@ -22,7 +22,8 @@ class PlainLogger:
 
     def dump(self, step: int = 0) -> None:
         if self.verbose:
-            print("  ".join(f"{key} {value:.6g}" for key, value in sorted(self.name_to_value.items())))
+            entries = sorted(self.name_to_value.items())
+            print("  ".join(f"{key} {value:{'.6g' if isinstance(value, float) else ''}}" for key, value in entries))
         self.name_to_value.clear()
 
     def info(self, message: str) -> None:

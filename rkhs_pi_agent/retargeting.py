@@ -1,5 +1,6 @@
 """A learner for a new task or new settings, from the transitions of an old one."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -28,6 +29,12 @@ def forget_task(old: Learner, answer: Answer, declarations: dict[str, Any] | Non
             f"retarget needs the agent's, {old.problem.horizon} and {old.problem.time_index}"
         )
     guess = fit if problem.has_effort_of(old.problem) else None
+    if not guess and declarations and "control_cost" in declarations and "dt" not in declarations:
+        warnings.warn(
+            "the new environment declares no dt, so its control_cost is for dt=1 and differs from the agent's: "
+            "if that is not meant, add dt to its control_problem",
+            stacklevel=3,
+        )
     return replace(
         old, problem=problem, buffer=buffer, cost=None, fit=guess, inherited=answer.model, task_began=old.seen
     )
@@ -41,9 +48,8 @@ def reconfigure(old: Learner, changes: dict[str, Any]) -> Learner:
     settings = Settings.from_keywords(
         asdict(old.settings) | {name: changes[name] for name in changes.keys() - DECLARABLE}
     )
-    new = replace(
-        old, problem=old.problem.amended(declarations), settings=settings, fit=None if declarations else old.fit
-    )
+    fit = None if declarations or settings.gamma != old.settings.gamma else old.fit
+    new = replace(old, problem=old.problem.amended(declarations), settings=settings, fit=fit)
     new.buffer.capacity = settings.buffer_size
     if len(new.buffer) and changes.keys() - NETWORK_SETTINGS - {"buffer_size", "exploration", "exploration_std"}:
         new.solve()

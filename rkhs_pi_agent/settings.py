@@ -20,23 +20,23 @@ NETWORK_SETTINGS = frozenset(
 
 @dataclass(frozen=True)
 class Settings:
-    """Keywords of `RKHSPI`. docs/api.md explains each."""
+    """Keywords of `RKHSPI`. docs/api.md has their defaults, and docs/paper.md those of the paper's estimator."""
 
-    estimator: Literal["log", "linear"] = "log"
-    gamma: float | None = None
-    rank: int | None = None
-    buffer_size: int = 1_000_000
-    exploration: Literal["optimistic", "passive"] = "optimistic"
-    exploration_std: float | None = None
+    estimator: Literal["log", "linear"] = "log"  # what is regressed: -λ log Ψ̄, or Ψ̄ as in the paper
+    gamma: float | None = None  # the discount, where there is no horizon
+    rank: int | None = None  # landmarks of Ψ̄
+    buffer_size: int = 1_000_000  # transitions
+    exploration: Literal["optimistic", "passive"] = "optimistic"  # around a plan, or around zero action
+    exploration_std: float | None = None  # as a share of half the action's range
 
     # These apply to estimator="linear" alone.
-    operator: Literal["low-rank", "two-sided", "exact", "basic"] = "low-rank"
-    weights: Literal["both", "printed", "none"] = "both"
-    bandwidth: str | float = "held-out"
-    act_by: Literal["look-ahead", "gradient"] = "look-ahead"
-    phi: Literal["cost-model", "kernel"] = "cost-model"
-    fallback: bool = True
-    mirror: bool = True
+    operator: Literal["low-rank", "two-sided", "exact", "basic"] = "low-rank"  # the estimate of U
+    weights: Literal["both", "printed", "none"] = "both"  # where the importance weights enter
+    bandwidth: str | float = "held-out"  # or "median", or a length
+    act_by: Literal["look-ahead", "gradient"] = "look-ahead"  # "gradient" is λ∇Ψ̄/Ψ̄
+    phi: Literal["cost-model", "kernel"] = "cost-model"  # how Φ is learned from rewards
+    fallback: bool = True  # a Laplace approximation of Ψ̄ far from the samples
+    mirror: bool = True  # add each transition's antithetic twin
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.spaces import Box, Discrete
-from toys import PROBES, Faulty, Reach, transitions
+from toys import PROBES, Centre, Faulty, Reach, transitions
 
 import rkhs_pi_agent
 from rkhs_pi_agent import RKHSPI, learner, linear
@@ -232,3 +232,35 @@ def test_data_may_begin_midway_through_episodes(trained):
         late.observations, 5 * late.actions, -late.costs, late.next_observations
     )
     assert agent.refit().predict([0.3, 0.8])[0] == pytest.approx(Reach().best_action(0.3, 8), abs=0.1)
+
+
+def test_a_set_exploration_std_holds_where_the_reward_is_flat():
+    agent = RKHSPI(env=Centre(reward_scale=0.0), seed=0, exploration_std=0.05).learn(200)
+    assert np.all(transitions(agent).action_stds == 0.05)
+
+
+def test_a_loaded_agent_explores_passively_at_once(trained, tmp_path):
+    trained.save(tmp_path / "agent")
+    agent = RKHSPI.load(tmp_path / "agent", exploration="passive", exploration_std=1e-4)
+    assert agent.explore([-0.8, 0.0]) == pytest.approx(0, abs=0.01)
+
+
+def test_a_full_buffer_lets_go_of_old_transitions():
+    agent = RKHSPI(env=Centre(), buffer_size=10)
+    for step in range(55):
+        agent.observe([step], [0], 0, [step + 1])
+    assert sum(map(len, agent._learner.buffer._batches)) <= 20
+    assert transitions(agent).observations[:, 0].tolist() == list(range(45, 55))
+
+
+def test_a_voided_horizon_gets_a_warning():
+    with pytest.warns(UserWarning, match="pass horizon="):
+        RKHSPI(env=gym.wrappers.FrameStackObservation(Reach(), 2))
+
+
+def test_the_plain_log_takes_text_and_large_counts(capsys):
+    logger = RKHSPI(env=Centre(), verbose=1).logger
+    logger.record("note", "hello")
+    logger.record("steps", 1_234_567)
+    logger.dump()
+    assert capsys.readouterr().out == "note hello  steps 1234567\n"

@@ -133,6 +133,7 @@ def test_goal_arm_rewards_match_the_plain_arm():
     ("env_id", "keywords", "message"),
     [
         ("DoubleSlit-v0", {"slits": [(2, 1)]}, "low < high"),
+        ("DoubleSlit-v0", {"slits": [(-3, -2, -1), (1, 2, 3)]}, "slits must be"),
         ("DoubleSlit-v0", {"wall_step": 0}, "from 1 to 100"),
         ("DoubleSlit-v0", {"noise": -1}, "zero or more"),
         ("ArmReach-v0", {"target": (1, 2)}, "target must be"),
@@ -156,3 +157,10 @@ gymnasium.make("rkhs_pi_envs:ArmReach-v0").reset()
 assert "torch" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout == b""
+
+
+def test_a_closed_arm_cannot_move_the_next_one():
+    closed = make("ArmReach-v0")
+    closed.close()
+    with make("ArmReach-v0"), pytest.raises(RuntimeError, match="closed"):
+        closed.reset()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +10,9 @@ from toys import PROBES, Reach
 from rkhs_pi_agent import RKHSPI, linear
 from rkhs_pi_agent.experiments.paper import on_slit
 from rkhs_pi_agent.experiments.paper.on_slit import l1_error
+from rkhs_pi_agent.importance import behaviour
 from rkhs_pi_agent.linear import ExactOperator, Gaussian, LowRankOperator, TwoSidedOperator, backward
+from rkhs_pi_agent.linear.estimator import _mirrored
 
 TASK, KERNEL, GRID = Reach(weight=0.5), Gaussian(np.array([0.4])), np.linspace(-0.8, 1.5, 47)[:, None]
 SPREAD = np.sqrt(TASK.noise * TASK.dt)
@@ -170,3 +174,18 @@ def test_sharing_samples_across_steps_beats_the_basic_estimator():
 def test_linear_estimator_needs_the_papers_class():
     with pytest.raises(ValueError, match="finite horizon"):
         RKHSPI(env="Pendulum-v1", estimator="linear")
+
+
+@pytest.mark.parametrize("kind", [ExactOperator, LowRankOperator])
+def test_an_operator_takes_several_functions_at_once(kind):
+    operator = kind(KERNEL, GRID, GRID + 0.1, np.linspace(0.5, 1, len(GRID)))
+    values = np.hstack([np.sin(GRID), np.cos(GRID)])
+    assert operator(values)[:, 1] == pytest.approx(operator(values[:, 1]), rel=1e-4, abs=1e-6)
+
+
+def test_mirroring_keeps_the_behaviour_of_logged_data(trained):
+    sample = trained._learner.sample()[1]
+    actions = np.random.default_rng(0).normal(0.25, 0.1, sample.actions.shape)
+    logged = replace(sample, actions=actions, action_means=np.nan * actions, action_stds=np.nan * actions)
+    means, stds = behaviour(_mirrored(trained._learner.answer.model, logged))
+    assert np.abs(means).mean() == pytest.approx(0.25, abs=0.03) and stds.mean() == pytest.approx(0.1, abs=0.02)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
-from toys import PROBES, Reach, transitions
+from toys import PROBES, Centre, Reach, transitions
 
 from rkhs_pi_agent import RKHSPI, finite
 from rkhs_pi_agent.skill import learn_skill
@@ -109,3 +109,17 @@ def test_a_constant_in_the_cost_does_not_cut_the_passes_short(monkeypatch):
     monkeypatch.setattr(finite, "compare", lambda *arguments: passes.append(1) or compare(*arguments))
     agent.retarget(lambda states, step: 1e4 + NEW.state_cost(states, step))
     assert len(passes) >= finite.SETTLING.least
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_discounted_retarget_gives_the_new_costs_psi(seed):
+    agent = RKHSPI(env=Centre(), seed=seed, gamma=0.9).learn(200)
+    other = agent.retarget(lambda states, step: states[:, 0] ** 2 + 10)
+    assert -other.temperature * other.log_psi([0.0]) == pytest.approx(10 / (1 - 0.9), rel=0.05)
+
+
+def test_a_new_environment_without_dt_warns():
+    old, new = Reach(), Reach(target=-0.3)
+    del old.control_problem["dt"], new.control_problem["dt"]
+    with pytest.warns(UserWarning, match="declares no dt"):
+        RKHSPI(env=old, dt=0.1, seed=0).learn(50).retarget(env=new)

@@ -11,7 +11,9 @@ Array = NDArray[np.float64]
 def finite_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """Return `value` as a float array of `shape`, in which -1 stands for any length."""
     try:
-        array = np.array(value, dtype=float).reshape(shape)
+        given = np.array(value, dtype=float)
+        regrouped = given.ndim == len(shape) == 2 and given.shape[1] > shape[1] and len(given) > 1
+        array = np.array(np.nan) if regrouped else given.reshape(shape)
     except (TypeError, ValueError):
         array = np.array(np.nan)
     if not np.isfinite(array).all():

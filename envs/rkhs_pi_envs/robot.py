@@ -61,6 +61,8 @@ class Robot:
 
     def call(self, function: Any, *args: Any, **kwargs: Any) -> Any:
         """Call a pybullet function on this robot's client."""
+        if not self.close.alive:  # pybullet may have given the client's id to another robot
+            raise RuntimeError("this environment is closed: make a new one")
         return function(*args, **kwargs, physicsClientId=self.client)
 
     @property

@@ -15,6 +15,7 @@ PILOT_RIDGE = 3e-4  # with less, so narrow a kernel lets Ψ̄ grow at every step
 
 
 def median_bandwidth(states: Array) -> float:
+    """The paper's choice: the median distance between `states`, (n, d)."""
     distances = pdist(states[evenly(len(states), 1_000)])
     return float(np.median(distances[distances > 0])) if distances.any() else 1.0
 

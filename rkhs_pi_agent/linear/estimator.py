@@ -11,7 +11,7 @@ from rkhs_pi_agent.costs import StateCost
 from rkhs_pi_agent.dynamics import Dynamics
 from rkhs_pi_agent.effort import Effort
 from rkhs_pi_agent.finite import FinitePlanner
-from rkhs_pi_agent.importance import passive_log_weights
+from rkhs_pi_agent.importance import behaviour, passive_log_weights
 from rkhs_pi_agent.kernels import Gaussian
 from rkhs_pi_agent.linear.bandwidth import held_out_bandwidth, median_bandwidth
 from rkhs_pi_agent.linear.expansion import Expansion
@@ -87,11 +87,13 @@ def _mirrored(model: Model, sample: Sample) -> Sample:
     Without it, the noise's chance mean acts as a drift, and shifts Ψ̄ a little more at every step.
     """
     steering = model.dynamics.at(sample.states)
+    means, stds = behaviour(sample)  # regressed after mirroring, the means would be zero
     twice = sample[np.tile(np.arange(len(sample)), 2)]
     return replace(
         twice,
         actions=np.vstack([sample.actions, -sample.actions]),
-        action_means=np.vstack([sample.action_means, -sample.action_means]),
+        action_means=np.vstack([means, -means]),
+        action_stds=np.vstack([stds, stds]),
         arrivals=np.vstack([sample.arrivals, 2 * steering.passive - sample.arrivals]),
     )
 

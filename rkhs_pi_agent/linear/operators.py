@@ -2,6 +2,8 @@
 
 Each turns a function's values at `arrivals` into the coefficients α, on `centres`, of its expectation
 over one passive step. The factorisation is done once, and serves every step and task.
+
+Shapes: `states` and `arrivals` are (m, d), and `weights` (m,). A call maps (m,) or (m, k) to (r,) or (r, k).
 """
 
 from functools import cached_property
@@ -81,7 +83,7 @@ class ExactOperator(_Sampled):
         self._factor = cho_factor(gram.T, overwrite_a=True, check_finite=False)
 
     def __call__(self, values: Array) -> Array:
-        return self._outer * cho_solve(self._factor, self._inner * values, check_finite=False)
+        return (self._outer * cho_solve(self._factor, (self._inner * values.T).T, check_finite=False).T).T
 
 
 class LowRankOperator(_Sampled):
