@@ -9,15 +9,17 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-import toys  # noqa: F401
+import toys
 from distributed import LocalCluster
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.image import imread
 from scipy.stats import trim_mean
 
+from rkhs_pi_agent import RKHSPI, regression
 from rkhs_pi_agent.experiments import algorithms
-from rkhs_pi_agent.experiments.benchmark import ablation, contests, race, search
+from rkhs_pi_agent.experiments.benchmark import ablation, contests, race, report, search
+from rkhs_pi_agent.experiments.benchmark.arithmetic import counting_arithmetic
 from rkhs_pi_agent.experiments.benchmark.mppi import Mppi
 from rkhs_pi_agent.experiments.benchmark.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.cli import main
@@ -64,6 +66,15 @@ def test_a_race_scores_on_the_way_and_stops_once_solved(monkeypatch):
     curve = race.race(TOY, "sac", {"learning_starts": 1000}, 900, seed=0)["curve"]
     assert [point["steps"] for point in curve] == [100, 150, 200]
     assert (np.diff([point["cpu_seconds"] for point in curve]) >= 0).all()
+    assert race.race(TOY, "sac", {"learning_starts": 1000}, 300, seed=0, tuning=True)["curve"][-1]["steps"] == 300
+
+
+def test_a_solved_seed_stays_in_the_plot():
+    def curve(*solved):
+        return [report.Point(TOY, "sac", 0, steps, 0.0, steps, each) for steps, each in enumerate(solved)]
+
+    curves = report._carried_on({0: curve(True), 1: curve(False, False, True), 2: curve(False, False)})
+    assert [[point.score for point in each] for each in curves.values()] == [[0, 0, 0], [0, 1, 2], [0, 1]]
 
 
 def square_or_die(marker, seed):
@@ -96,6 +107,7 @@ def test_one_failure_loses_no_other_result(tmp_path):
     [
         (["benchmark", "--envs", "Nope-v0"], "unknown environment id"),
         (["benchmark", "--algos", "dqn"], "unknown algorithm"),
+        (["benchmark", "--envs", TOY, "--algos", "sac-her"], "goal-conditioned"),
         (["benchmark", "--draw", __file__], "as the benchmark wrote it"),
         (["search", "--env", TOY, "--algo", "rkhs-pi"], "name a rival"),
         (["train", "--env", TOY, "--algo", "sac", "--settings", "reward_scale=0"], "reward_scale must be"),
@@ -138,8 +150,26 @@ def test_the_zoos_settings_are_accepted(algorithm):
 
 
 def test_a_short_run_still_gets_updates():
-    assert algorithms.tuned_settings("td3", "Pendulum-v1", 1000)["learning_starts"] == 500
-    assert algorithms.tuned_settings("ppo", "Pendulum-v1", 1000)["n_steps"] == 250
+    assert (
+        algorithms.create(
+            "td3", make(TOY), 0, algorithms.tuned_settings("td3", "Pendulum-v1", 1000)
+        ).model.learning_starts
+        < 500
+    )
+    assert algorithms.tuned_settings("ppo", "Pendulum-v1", 200)["n_steps"] == 50
+
+
+def test_ppo_is_scored_after_its_update(monkeypatch):
+    monkeypatch.setitem(contests.CONTESTS, TOY, contests.Contest(TOY, 200, threshold=None))
+    short, long = (race.race(TOY, "ppo", {"n_steps": 100, "batch_size": 50}, steps, 0)["curve"] for steps in (100, 200))
+    assert short[0]["score"] == long[0]["score"]
+
+
+def test_hers_relabelled_goals_keep_their_scale():
+    settings = algorithms.tuned_settings("sac-her", "ArmReachGoal-v0", 150)
+    model = algorithms.create("sac-her", make("ArmReachGoal-v0"), 0, settings).learn(150).model
+    goals = model.replay_buffer.sample(64, model.get_vec_normalize_env()).observations["desired_goal"]
+    assert goals.abs().max() < 10
 
 
 def test_fixed_scaling_standardises_what_a_rival_learns_from():
@@ -162,6 +192,8 @@ def test_a_search_records_the_chosen_tries(tmp_path):
     with (tmp_path / "search.csv").open() as file:
         tried = [json.loads(row["settings"]) for row in csv.DictReader(file)]
     assert tried == [{"gamma": 0.9}, {"width": 8, "tau": 0.1}, {}]
+    assert benchmark(tmp_path, "--algos", "sac", "--seeds", "1") == 0
+    assert {row["seed"] for row in rows_of(tmp_path)} == {"0"}
 
 
 def test_a_search_tries_each_change_once(tmp_path, capsys, monkeypatch):
@@ -194,3 +226,16 @@ def test_mppi_reaches_the_target_of_a_wall_free_slit():
 def test_an_ablation_changes_the_result(part):
     scores = [ablation.without("Pendulum-v1", each, 0, steps=110)["return"] for each in (part, "nothing")]
     assert scores[0] != scores[1]
+
+
+def test_without_weights_a_finite_plan_ignores_the_control_cost():
+    with ablation.PATCHES["weights"]():
+        agent = RKHSPI(env=toys.Reach(), seed=0).learn(100)
+    assert agent.predict([-0.8, 0.5])[0] > 1.2 * toys.Reach().best_action(-0.8, 5)
+
+
+def test_arithmetic_counts_a_triangular_product_for_each_row():
+    states = np.linspace(-3, 3, 400)[:, None]
+    with counting_arithmetic() as count:
+        fitted = regression.regress(states, states[:, :0], np.sin(3 * states), degree=1, rank=10)
+    assert sum(count) == 400 * len(fitted.landmarks) ** 2 > 0

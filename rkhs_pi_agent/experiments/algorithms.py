@@ -31,9 +31,7 @@ def tuned_settings(algorithm: str, env_id: str, steps: int) -> dict[str, Any]:
     table = tomllib.loads(files(__package__).joinpath("rivals.toml").read_text(encoding="utf-8"))
     entry = table.get(env_id.rpartition(":")[2], {})
     settings = table["any"].get(algorithm, {}) | entry.get(algorithm, {})
-    # Settings made for long runs must not leave a short one without a single update.
-    if settings.get("learning_starts", 0) > steps / 2:
-        settings["learning_starts"] = steps // 2
+    # A rollout must not leave a short run without a single update.
     if algorithm == "ppo" and settings["n_steps"] > steps:
         settings["n_steps"] = max(steps // 4, 2)
     return settings

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = _parser().parse_args(arguments)
         options.command(options)
     except KeyboardInterrupt:
-        print("interrupted; a run of rkhs-pi goes on with --resume", file=sys.stderr)
+        print("interrupted; train goes on with --resume, and the other commands when run again", file=sys.stderr)
         return 130
     except (ValueError, TypeError, OSError, ImportError, gym.error.Error) as error:
         if os.environ.get("RKHS_PI_TRACEBACK"):

@@ -122,7 +122,9 @@ def _arm_panel(axes: Any, evaluation: Evaluation, task: Any) -> None:
     dots = axes.scatter(tips[..., 1], tips[..., 2], c=off_board, s=3, vmin=0, vmax=10)
     axes.figure.colorbar(dots, label="cm off the whiteboard")
     axes.plot(*tips[:, -1, 1:].T, "k.", label="ends")
-    axes.plot(*task.target[1:], "*", color="orangered", markersize=14, label="target")
+    firsts = [episode.observations[0] for episode in evaluation.episodes[:MOST_PATHS]]
+    targets = np.array([each["desired_goal"] for each in firsts] if isinstance(firsts[0], dict) else [task.target])
+    axes.plot(*targets[:, 1:].T, "*", color="orangered", markersize=14, label="target")
     axes.set(xlabel="y (m)", ylabel="z (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.legend()

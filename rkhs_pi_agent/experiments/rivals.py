@@ -124,5 +124,8 @@ def _scaler(env: gym.Env[Any, Any], seed: int, scaling: str, reward_scale: float
         scaler.reset()
         for _ in range(SCALING_STEPS):
             scaler.step(np.array([env.action_space.sample()]))
+        if isinstance(scaler.obs_rms, dict) and {"achieved_goal", "desired_goal"} <= scaler.obs_rms.keys():
+            # HER passes off achieved goals as desired ones, and they may spread much further.
+            scaler.obs_rms["desired_goal"] = scaler.obs_rms["achieved_goal"].copy()
     scaler.training, scaler.ret_rms.var = False, np.array(reward_scale**-2)
     return scaler

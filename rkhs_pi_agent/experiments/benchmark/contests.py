@@ -46,7 +46,7 @@ class KnownOptimum(Contest):
         return self._reference.cost_of(policy) / self._reference.best_cost()
 
     def is_solved(self, score: float) -> bool:
-        return score <= NEAR_OPTIMAL
+        return self.threshold is not None and score <= self.threshold
 
     @cached_property
     def _reference(self) -> Any:

@@ -26,11 +26,19 @@ def run_benchmark(
         for name in names:
             steps = cap or contest.budget
             steps = min(steps, contest.budget) if name == algorithms.AGENT else steps
-            if name != "sac-her" or contest.env_id == "ArmReachGoal-v0":
+            if name != "sac-her" or _has_goals(contest):
                 settings = algorithms.tuned_settings(name, contest.env_id, steps)
                 entry = contest.env_id, name, settings, steps
                 races[folder_of(*entry)] = partial(race, *entry)
+    if not races:
+        raise ValueError("sac-her needs a goal-conditioned environment, such as ArmReachGoal-v0: or use sac")
     measure(races, range(seeds), jobs, directory)
+
+
+def _has_goals(contest: Contest) -> bool:
+    with contest.make_env("sac-her") as env:
+        found = env.has_wrapper_attr("compute_reward")
+    return found
 
 
 def folder_of(env_id: str, algorithm: str, settings: dict[str, Any], steps: int) -> str:
@@ -39,22 +47,31 @@ def folder_of(env_id: str, algorithm: str, settings: dict[str, Any], steps: int)
     return f"{quote(env_id, safe='')}/{algorithm}-{steps}-{digest}"
 
 
-def race(env_id: str, algorithm: str, settings: dict[str, Any], steps: int, seed: int) -> dict[str, Any]:
-    """Train for `steps`, or until the contest is solved and its budget spent."""
+def race(
+    env_id: str, algorithm: str, settings: dict[str, Any], steps: int, seed: int, *, tuning: bool = False
+) -> dict[str, Any]:
+    """Train for `steps`, or until the contest is solved and its budget spent. A run for `tuning` never stops early."""
     contest = contest_for(env_id)
+    enough = steps if tuning else contest.budget
     with contest.make_env(algorithm) as env:
-        curve = _Curve(contest, algorithms.create(algorithm, env, seed, settings), steps)
+        curve = _Curve(
+            contest, algorithms.create(algorithm, env, seed, settings), steps, enough, lag=int(algorithm == "ppo")
+        )
         curve.model.learn(steps, callback=curve)
         if curve.due:
             curve.record()
-    return {"env": env_id, "algo": algorithm, "seed": seed, "steps": steps, "settings": settings, "curve": curve.points}
+    entry = {"env": env_id, "algo": algorithm, "seed": seed, "steps": steps, "settings": settings}
+    return entry | {"tuning": tuning, "curve": curve.points}
 
 
 class _Curve:
-    """The callback. Scoring is off the CPU clock; the solve that the agent needs before it is on, for that point."""
+    """The callback. Scoring is off the CPU clock; the solve that the agent needs before it is on, for that point.
 
-    def __init__(self, contest: Contest, model: Any, steps: int) -> None:
-        self.model, self._contest = model, contest
+    A solved contest ends after `enough` steps. Scores wait for `lag` steps, since PPO calls back before it updates.
+    """
+
+    def __init__(self, contest: Contest, model: Any, steps: int, enough: int, lag: int) -> None:
+        self.model, self._contest, self._enough, self._lag = model, contest, enough, lag
         marks = {*ROUND_NUMBERS, contest.budget}
         self.due = [*sorted(mark for mark in marks if FIRST_SHARE * contest.budget <= mark < steps), steps]
         self.points: list[dict[str, Any]] = []
@@ -62,7 +79,7 @@ class _Curve:
 
     def __call__(self, *_: Any) -> bool:
         # The last point waits until learn() has returned, so that it has the last update or solve.
-        if len(self.due) > 1 and self.model.num_timesteps >= self.due[0]:
+        if len(self.due) > 1 and self.model.num_timesteps >= self.due[0] + self._lag:
             self.record()
         return bool(self.due) and self.model.num_timesteps <= self.due[-1]
 
@@ -72,6 +89,6 @@ class _Curve:
         steps, score = self.due.pop(0), self._contest.score(self.model)
         solved = bool(self._contest.is_solved(score))
         self.points.append({"steps": steps, "cpu_seconds": self._seconds + solving, "score": score, "solved": solved})
-        if steps >= self._contest.budget and any(point["solved"] for point in self.points):
+        if steps >= self._enough and any(point["solved"] for point in self.points):
             self.due = []
         self._since = process_time()

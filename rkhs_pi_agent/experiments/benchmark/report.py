@@ -3,7 +3,7 @@
 import csv
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +37,8 @@ Results = dict[str, dict[str, Curves]]  # by environment, then algorithm
 
 def tabulate(directory: Path) -> Path:
     """Gather the saved curves into one table: those with today's settings, and of several caps the longest."""
-    runs = sorted(map(read_result, directory.glob("*/*/*.json")), key=lambda run: run["curve"][-1]["steps"])
+    runs = [run for run in map(read_result, directory.glob("*/*/*.json")) if "algo" in run and not run.get("tuning")]
+    runs.sort(key=lambda run: (run["curve"][-1]["steps"], run["steps"]))
     runs = [run for run in runs if run["settings"] == tuned_settings(run["algo"], run["env"], run["steps"])]
     curves = {(run["env"], run["algo"], run["seed"]): run["curve"] for run in runs}
     rows = [astuple(Point(*key, **point)) for key in sorted(curves) for point in curves[key]]
@@ -54,7 +55,9 @@ def report(table: Path, directory: Path) -> str:
             _draw(results, column, label).savefig(directory / f"curves_by_{name}.png", dpi=100)
     header = ["env", "algo", "seeds", "at steps", "score: IQM (95%)", "CPU s", "steps to solve: median"]
     rows = [[env, algo, *_summary(env, curves)] for env in results for algo, curves in results[env].items()]
-    return f"{format_table(header, rows)}\nWrote curves_by_steps.png and curves_by_cpu.png in {directory}"
+    few = any(len(curves) <= 3 for by_algorithm in results.values() for curves in by_algorithm.values())
+    caveat = "With three seeds or fewer, an interval is only their range.\n" * few
+    return f"{format_table(header, rows)}\n{caveat}Wrote curves_by_steps.png and curves_by_cpu.png in {directory}"
 
 
 def _read(table: Path) -> Results:
@@ -84,6 +87,17 @@ def _shared(curves: Curves) -> Iterable[list[Point]]:
     return [points for _, points in sorted(by_steps.items()) if len(points) == len(curves)]
 
 
+def _carried_on(curves: Curves) -> Curves:
+    """A seed that stopped because it had solved the task keeps its last score while the others go on."""
+    marks = sorted({point.steps for curve in curves.values() for point in curve})
+    return {
+        seed: curve + [replace(curve[-1], steps=mark) for mark in marks if mark > curve[-1].steps]
+        if any(point.solved for point in curve)
+        else curve
+        for seed, curve in curves.items()
+    }
+
+
 def _summary(env: str, curves: Curves) -> list[str]:
     shared = list(_shared(curves)) or [[curve[-1] for curve in curves.values()]]
     budget = CONTESTS[env].budget if env in CONTESTS else None
@@ -108,7 +122,7 @@ def _draw(results: Results, column: str, label: str) -> Figure:
     for index, (env, by_algorithm) in enumerate(results.items()):
         axes, contest = figure.add_subplot(rows, columns, index + 1), CONTESTS.get(env, Contest(env, 0, None))
         for algo, curves in by_algorithm.items():
-            shared, colour = _shared(curves), f"C{ALGORITHMS.index(algo)}"
+            shared, colour = _shared(_carried_on(curves)), f"C{ALGORITHMS.index(algo)}"
             across = [interquartile_mean(np.array([getattr(point, column) for point in each])) for each in shared]
             bands = np.array([with_interval(np.array([point.score for point in each])) for each in shared])
             middle, low, high = bands.reshape(-1, 3).T

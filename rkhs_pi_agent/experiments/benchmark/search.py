@@ -55,7 +55,7 @@ def search(
     settings = algorithms.tuned_settings(algorithm, contest.env_id, steps)
     changes = [{}, *(tries or changes_to_try(algorithm, settings))]
     entries = [(contest.env_id, algorithm, settings | change, steps) for change in changes]
-    races = {folder_of(*entry): partial(race, *entry) for entry in entries}
+    races = {folder_of(*entry): partial(race, *entry, tuning=True) for entry in entries}
     results = measure(races, range(FIRST_SEED, FIRST_SEED + seeds), jobs, directory)
     record(directory)
     rows = [
@@ -70,7 +70,7 @@ def record(directory: Path) -> None:
     rows = [
         [run["env"], run["algo"], run["steps"], run["seed"], json.dumps(run["settings"]), _late_score(run)]
         for run in map(read_result, directory.glob("*/*/*.json"))
-        if "curve" in run
+        if "algo" in run
     ]
     write_text(directory / RECORD, format_csv(["env", "algo", "steps", "seed", "settings", "score"], sorted(rows)))
 
