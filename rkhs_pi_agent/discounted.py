@@ -73,8 +73,8 @@ class DiscountedPlanner:
         return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
 
     def _quadratic_plans(self, cost: StateCost) -> list[Plan]:
-        """One under linear dynamics, where the quadratic may be exact and the kernel only add noise; else none."""
-        if not self.model.dynamics.is_linear:
+        """One where the kernel may only add noise: under linear dynamics, or in a region that endings keep small."""
+        if not (self.model.dynamics.is_linear or self.model.ending):
             return []
         states = quadratic_support(self.sample, QUADRATIC_STATES_PER_UNKNOWN * self._unknowns(0), self.rng)
         return [quadratic_pass(self.model, cost, self.discount, Backup(self.model, states, NO_KERNEL, self.rng))]

@@ -178,3 +178,9 @@ def test_diagnosis_names_what_fails():
 
     assert "not linear in the action" in str(RKHSPI(env=Squared(), seed=0, exploration="passive").learn(400).diagnose())
     assert "reward's variation" in str(RKHSPI(env=NoisyReward(), seed=0, exploration="passive").learn(400).diagnose())
+
+
+@pytest.mark.parametrize("seed", [100, 102])
+def test_a_few_falls_teach_it_to_balance(seed):
+    make_env = partial(gym.make, "InvertedPendulum-v5", max_episode_steps=300)
+    assert mean_return(RKHSPI(env=make_env(), seed=seed).learn(100), make_env, 2) == 300
