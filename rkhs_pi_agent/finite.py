@@ -44,6 +44,11 @@ SETTLING = Patience(least=2, most=10, leap=0.4, creep=0.005)
 FROM_SCRATCH = replace(SETTLING, least=4, most=20)
 
 
+def is_mostly_quadratic(model: Model) -> bool:
+    """Then each pass is close to an exact Newton step, and few are needed."""
+    return model.dynamics.is_linear and len(model.dynamics.noise) >= MANY_ENTRIES
+
+
 @dataclass(frozen=True)
 class FinitePlanner:
     model: Model
@@ -55,7 +60,7 @@ class FinitePlanner:
 
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
-        rough = replace(self, stretch=LONG_STRETCH) if self._is_mostly_quadratic else self
+        rough = replace(self, stretch=LONG_STRETCH) if is_mostly_quadratic(self.model) else self
         return rough._passes(cost, last, last.stride if last else 1.0, SCOUTING)
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
@@ -100,12 +105,8 @@ class FinitePlanner:
     def _has_converged(self, verdict: Verdict, patience: Patience, done: int) -> bool:
         if done < patience.least:
             unmoved = abs(verdict.saving) < UNMOVED * self.model.temperature
-            return verdict.borne_out and unmoved and self._is_mostly_quadratic
+            return verdict.borne_out and unmoved and is_mostly_quadratic(self.model)
         return verdict.borne_out and verdict.gain < (patience.leap if self.model.dynamics.is_linear else patience.creep)
-
-    @property
-    def _is_mostly_quadratic(self) -> bool:
-        return self.model.dynamics.is_linear and self.sample.states.shape[1] >= MANY_ENTRIES
 
     @cached_property
     def _territory(self) -> Territory:

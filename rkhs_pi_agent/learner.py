@@ -12,7 +12,7 @@ from rkhs_pi_agent.buffer import Buffer, check_capacity
 from rkhs_pi_agent.costs import GivenCost, StateCost
 from rkhs_pi_agent.diagnosis import Diagnosis, diagnose
 from rkhs_pi_agent.discounted import DiscountedPlanner
-from rkhs_pi_agent.finite import FinitePlanner
+from rkhs_pi_agent.finite import FinitePlanner, is_mostly_quadratic
 from rkhs_pi_agent.focus import in_focus
 from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.model import Model, fit_model
@@ -26,7 +26,7 @@ FIRST_EPISODES, FIRST_STEPS = 5, 100
 LEAST_TO_DIAGNOSE = 100
 LEAST_DISCOUNT, MOST_DISCOUNT = 0.95, 0.99
 EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
-GAP_PER_ROOT, GAP_SHARE = 14, 0.25
+GAP_PER_ROOT, GAP_SHARE, QUADRATIC_GAP_SHARE = 14, 0.25, 0.5
 ROWS_AT_ONCE = 4_096
 
 
@@ -85,7 +85,9 @@ class Learner:
         if done <= 0:
             first = FIRST_EPISODES * self.problem.horizon if self.problem.horizon else FIRST_STEPS
             return self.seen - self.task_began >= first
-        return self.seen - self.task_began >= done + max(GAP_PER_ROOT * np.sqrt(done), GAP_SHARE * done)
+        quadratic = self.fit and self.problem.horizon and is_mostly_quadratic(self.fit.model)
+        share = QUADRATIC_GAP_SHARE if quadratic else GAP_SHARE
+        return self.seen - self.task_began >= done + max(GAP_PER_ROOT * np.sqrt(done), share * done)
 
     def refit(self) -> Fit:
         """Bring the model and the exploring plan up to date."""
