@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import closing
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -36,9 +37,8 @@ def run_benchmark(
 
 
 def _has_goals(contest: Contest) -> bool:
-    with contest.make_env("sac-her") as env:
-        found = env.has_wrapper_attr("compute_reward")
-    return found
+    with closing(contest.make_env("sac-her")) as env:
+        return env.has_wrapper_attr("compute_reward")
 
 
 def folder_of(env_id: str, algorithm: str, settings: dict[str, Any], steps: int) -> str:
