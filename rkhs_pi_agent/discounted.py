@@ -18,8 +18,8 @@ from rkhs_pi_agent.support import quadratic_support, stationary_support
 from rkhs_pi_agent.territory import Territory, worth_planning_for
 from rkhs_pi_agent.trial import trial_costs
 
-LEAST_RANK, MOST_RANK, RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE = 40, 400, 45, 5
-MOST_SCOUT_RANK = 140
+LEAST_RANK, MOST_RANK, RANK_PER_ENTRY, RANK_PER_ROOT_SAMPLE = 40, 400, 45, 8
+MOST_SCOUT_RANK, SCOUT_RANK_PER_ROOT_SAMPLE = 140, 5
 STATES_PER_UNKNOWN, QUADRATIC_STATES_PER_UNKNOWN = 10, 4
 SCOUT_PASSES, FINAL_PASSES = 3, 6
 FINAL_ROUNDS, TRIED = 3, 4  # after each round of passes, its last few go on trial
@@ -36,10 +36,11 @@ class DiscountedPlanner:
     rank: int | None
     rng: np.random.Generator
     most_rank: int = MOST_RANK
+    rank_per_root: int = RANK_PER_ROOT_SAMPLE
 
     def scout(self, cost: StateCost, last: Plan | None) -> Plan:
         """A rough plan, good enough to gather data with."""
-        rough = replace(self, most_rank=MOST_SCOUT_RANK)
+        rough = replace(self, most_rank=MOST_SCOUT_RANK, rank_per_root=SCOUT_RANK_PER_ROOT_SAMPLE)
         plans = [rough._passes(cost, last, SCOUT_PASSES)[-1], *self._quadratic_plans(cost)]
         return plans[int(self._trial(cost, plans).argmin()) if plans[1:] else 0]
 
@@ -64,7 +65,7 @@ class DiscountedPlanner:
 
     def _one_pass(self, cost: StateCost, last: Plan | None) -> Plan:
         count, entries = self.sample.states.shape
-        called_for = min(RANK_PER_ENTRY * entries, int(RANK_PER_ROOT_SAMPLE * np.sqrt(count)), self.most_rank)
+        called_for = min(RANK_PER_ENTRY * entries, int(self.rank_per_root * np.sqrt(count)), self.most_rank)
         rank = self.rank or max(called_for, LEAST_RANK)
         size = STATES_PER_UNKNOWN * self._unknowns(rank)
         paths, rows = stationary_support(self.model, last, self.sample.starts, self._territory, size, self.rng)
@@ -73,8 +74,8 @@ class DiscountedPlanner:
         return discounted_pass(self.model, cost, self.discount, paths, rows, backup, last)
 
     def _quadratic_plans(self, cost: StateCost) -> list[Plan]:
-        """One where the kernel may only add noise: under linear dynamics, or in a region that endings keep small."""
-        if not (self.model.dynamics.is_linear or self.model.ending):
+        """One where the kernel may only add noise: under linear dynamics, or with a small region to stay in."""
+        if not (self.model.dynamics.is_linear or self._ending_is_failure):
             return []
         states = quadratic_support(self.sample, QUADRATIC_STATES_PER_UNKNOWN * self._unknowns(0), self.rng)
         return [quadratic_pass(self.model, cost, self.discount, Backup(self.model, states, NO_KERNEL, self.rng))]
@@ -84,6 +85,13 @@ class DiscountedPlanner:
 
     def _unknowns(self, rank: int) -> int:
         return max(rank, monomial_count(self.sample.states.shape[1], 2), LEAST_RANK)
+
+    @cached_property
+    def _ending_is_failure(self) -> bool:
+        """Whether it costs more than going on for ever, unlike the arrival at a goal."""
+        priced = self.sample[np.isfinite(self.sample.costs)]
+        ending, going_on = priced.costs[priced.ended], priced.costs[~priced.ended]
+        return bool(ending.size and going_on.size and ending.mean() > going_on.mean() / (1 - self.discount))
 
     @cached_property
     def _territory(self) -> Territory:
