@@ -42,7 +42,8 @@ class DiscountedPlanner:
         """A rough plan, good enough to gather data with."""
         rough = replace(self, most_rank=MOST_SCOUT_RANK, rank_per_root=SCOUT_RANK_PER_ROOT_SAMPLE)
         plans = [rough._passes(cost, last, SCOUT_PASSES)[-1], *self._quadratic_plans(cost)]
-        return plans[int(self._trial(cost, plans).argmin()) if plans[1:] else 0]
+        actors = [replace(plan, looks_ahead=False) for plan in plans]  # exploring does not look ahead
+        return plans[int(self._trial(cost, actors).argmin()) if plans[1:] else 0]
 
     def settle(self, cost: StateCost, last: Plan | None) -> Plan:
         """The best of several plans, with further rounds of passes while those disagree."""

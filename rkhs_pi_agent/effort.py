@@ -59,10 +59,8 @@ class LearnedEffort:
         base, gradient = polynomial.with_gradient(points)
         slope = gradient[size:].T
         if len(regression.landmarks):
-            curved = regression.kernel_part(inputs)[:, 0]
+            curved = regression.kernel_part(inputs, self.optimism)[:, 0]
             base, slope = base + curved[:, 0], slope + curved[:, 1:]
-            if self.optimism:
-                base -= self.optimism * regression.doubt(np.hstack([inputs, 0 * slope]))[:, 0]
         return ActionCost(np.maximum(base, self.lowest), slope, self.curvature)
 
     def without_state_cost(self) -> ActionCost:

@@ -1,5 +1,7 @@
 """Ridge and length scales by marginal likelihood, so that the user sets neither."""
 
+from functools import cache
+
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import minimize
@@ -77,12 +79,13 @@ class Evidence:
             starts.append(np.log(np.append(guess.on_states.length_scales, guess.weight)))
             # A fit with controls is often noisy, and what it once ignored, its denoised targets would never show.
             starts += [] if self._products.any() else _jumps(starts[-1])
-        losses = [self.loss(start)[0] for start in starts]
+        loss = cache(lambda *parameters: self.loss(np.array(parameters)))  # the search begins at one of the starts
+        losses = [loss(*start)[0] for start in starts]
         best = starts[int(np.argmin(losses))]
         if min(losses) < -1:
             bounds = [(IGNORED, IGNORED) if scale > IGNORED - 1 else LOG_SCALE_BOUNDS for scale in best[:-1]]
             found = minimize(
-                lambda parameters: tuple(part / len(self._states) for part in self.loss(parameters)),
+                lambda parameters: tuple(part / len(self._states) for part in loss(*parameters)),
                 best,
                 jac=True,
                 method="L-BFGS-B",

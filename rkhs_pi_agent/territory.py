@@ -1,5 +1,7 @@
 """The part of state space that the data vouches for: its bounds and its invariants."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -12,7 +14,7 @@ from rkhs_pi_agent.sample import Sample
 MARGIN = 0.3
 BLUR = 0.25  # as a share of the states' spread
 HARD_STOP = 3  # so many states right on a side of the box show that nothing lies beyond
-MOST_STATES = 4_000
+MOST_STATES, POOLED_STATES = 4_000, 1_000
 DAMPING = 1e-3
 STEPS_ADRIFT = 3
 EXACT = 1e-4  # the mean square below which a quadratic counts as zero on every state
@@ -51,10 +53,8 @@ class Territory:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """States of the data, spread out: those of sparse regions are far likelier than crowded ones."""
-        pool = rng.permutation(self._points)[:1000]
-        gaps = KDTree(pool).query(pool, k=[min(10, len(pool))])[0][:, 0]
-        odds = np.minimum(gaps, np.quantile(gaps, 0.99)) ** 2 + 1e-12
-        return self._centre + self._spread * rng.choice(pool, count, p=odds / odds.sum())
+        pool, chances = self._pool
+        return self._centre + self._spread * rng.choice(pool, count, p=chances)
 
     def fill(self, count: int, rng: np.random.Generator) -> Array:
         """States from all over the box, seen or not."""
@@ -68,6 +68,13 @@ class Territory:
 
     def blur(self, states: Array, rng: np.random.Generator) -> Array:
         return self.confine(states + BLUR * self._spread * rng.standard_normal(states.shape))
+
+    @cached_property
+    def _pool(self) -> tuple[Array, Array]:
+        pool = self._points[evenly(len(self._points), POOLED_STATES)]
+        gaps = KDTree(pool).query(pool, k=[min(10, len(pool))])[0][:, 0]
+        odds = np.minimum(gaps, np.quantile(gaps, 0.99)) ** 2 + 1e-12
+        return pool, odds / odds.sum()
 
     def _settle(self, states: Array) -> Array:
         """`confine`, for states that may be far off."""
