@@ -26,6 +26,7 @@ FIRST_EPISODES, FIRST_STEPS = 5, 100
 LEAST_TO_DIAGNOSE = 100
 LEAST_DISCOUNT, MOST_DISCOUNT = 0.95, 0.99
 EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
+OUTWARD_PUSH = 0.5  # while wandering; it pumps energy into whatever swings
 GAP_PER_ROOT, GAP_SHARE, QUADRATIC_GAP_SHARE = 14, 1 / 3, 1 / 2
 ROWS_AT_ONCE = 4_096
 
@@ -126,8 +127,10 @@ class Learner:
         std = self.settings.exploration_std or matched or EXPLORATION_STD
         if fit is None or fit.scout is None or self.settings.exploration == "passive":
             return np.tile(self.problem.spaces.passive_action, (len(observations), 1)), std
-        wander = fit.model.featureless and self.settings.exploration_std is None
-        return self._by_step(fit.scout.guess, observations, fit.clock), None if wander else std
+        means = self._by_step(fit.scout.guess, observations, fit.clock)
+        if fit.model.featureless and self.settings.exploration_std is None:
+            return means + OUTWARD_PUSH * fit.model.dynamics.outward(self.problem.states(observations)), None
+        return means, std
 
     def act(self, observations: Array) -> Array:
         if self.answer is None or not len(observations):
