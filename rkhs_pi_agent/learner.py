@@ -27,7 +27,7 @@ LEAST_TO_DIAGNOSE = 100
 LEAST_DISCOUNT, MOST_DISCOUNT = 0.95, 0.99
 EXPLORATION_STD, NOISE_MULTIPLE = 0.4, 1.6  # exploration is that multiple of the system's own noise, if less
 OUTWARD_PUSH = 0.5  # while wandering; it pumps energy into whatever swings
-GAP_PER_ROOT, GAP_SHARE, QUADRATIC_GAP_SHARE = 14, 1 / 3, 1 / 2
+GAP_PER_ROOT, FINITE_GAP_SHARE, DISCOUNTED_GAP_SHARE, QUADRATIC_GAP_SHARE = 14, 1 / 4, 1 / 3, 1 / 2
 ROWS_AT_ONCE = 4_096
 
 
@@ -86,9 +86,7 @@ class Learner:
         if done <= 0:
             first = FIRST_EPISODES * self.problem.horizon if self.problem.horizon else FIRST_STEPS
             return self.seen - self.task_began >= first
-        quadratic = self.fit and self.problem.horizon and is_mostly_quadratic(self.fit.model)
-        share = QUADRATIC_GAP_SHARE if quadratic else GAP_SHARE
-        return self.seen - self.task_began >= done + max(GAP_PER_ROOT * np.sqrt(done), share * done)
+        return self.seen - self.task_began >= done + max(GAP_PER_ROOT * np.sqrt(done), self._gap_share() * done)
 
     def refit(self) -> Fit:
         """Bring the model and the exploring plan up to date."""
@@ -150,6 +148,11 @@ class Learner:
         transitions = self.buffer.transitions
         clock = self.problem.read_clock(transitions)
         return clock, self.problem.sample(transitions, clock)
+
+    def _gap_share(self) -> float:
+        if self.problem.horizon is None:
+            return DISCOUNTED_GAP_SHARE
+        return QUADRATIC_GAP_SHARE if self.fit and is_mostly_quadratic(self.fit.model) else FINITE_GAP_SHARE
 
     def _by_step(self, function: Callable[[Array, int], Array], observations: Array, clock: Clock) -> Array:
         if self.problem.horizon is None and len(observations) <= ROWS_AT_ONCE:
