@@ -49,10 +49,10 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "exploration": {"exploration": "passive"},
 }
 PARTS = {
-    "DoubleSlit-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration"),
-    "ArmReach-v0": ("weights", "re-steering", "kernel", "quadratic", "exploration"),
-    "Pendulum-v1": ("weights", "kernel", "quadratic", "exploration", "hope"),
-    "Reacher-v5": ("weights",),
+    "DoubleSlit-v0": ("nothing", "weights", "re-steering", "kernel", "quadratic", "exploration"),
+    "ArmReach-v0": ("nothing", "weights", "re-steering", "kernel", "quadratic", "exploration"),
+    "Pendulum-v1": ("nothing", "weights", "kernel", "quadratic", "exploration", "hope"),
+    "Reacher-v5": ("nothing", "weights"),
 }
 
 
