@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dgesv, dsyev
 from rkhs_pi_agent.arrays import Array
 
 CACHED_ROWS = 320
+MANY_COLUMNS = 100
 
 
 def in_blocks(function: Callable[[Array], Array], rows: Array) -> Array:
@@ -15,6 +16,11 @@ def in_blocks(function: Callable[[Array], Array], rows: Array) -> Array:
     if len(rows) <= 2 * CACHED_ROWS:
         return function(rows)
     return np.concatenate([function(rows[start : start + CACHED_ROWS]) for start in range(0, len(rows), CACHED_ROWS)])
+
+
+def column_dots(left: Array, right: Array) -> Array:
+    """(d, n), (d, n) -> (n,). `vecdot` makes one BLAS call for each column, which pays only when they are few."""
+    return np.vecdot(left.T, right.T) if left.shape[1] < MANY_COLUMNS else np.einsum("dn,dn->n", left, right)
 
 
 def small_solve(matrix: Array, right: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
-from rkhs_pi_agent.arrays import Array, rows_of
+from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.regression import Regression, evenly, regress, standardisation
 
 RANK = 200
@@ -35,8 +35,16 @@ class Steering:
 
     def mean_curvature(self, curvature: Array) -> Array:
         """Bᵀ curvature B, averaged over the states."""
-        gains = rows_of(self.gain)
-        return gains.T @ rows_of(curvature @ self.gain) * (len(curvature) / len(gains))
+        if self.gain.ndim == 2:
+            return self.gain.T @ (curvature @ self.gain)
+        return (curvature.ravel() @ self._gain_moments).reshape(self.gain.shape[-1], -1)
+
+    @cached_property
+    def _gain_moments(self) -> Array:
+        """The mean of B ⊗ B, (d², k²), which serves every step that shares these states."""
+        count, size, actions = self.gain.shape
+        flat = self.gain.reshape(count, -1)
+        return (flat.T @ flat / count).reshape(size, actions, size, actions).swapaxes(1, 2).reshape(size**2, -1)
 
 
 @dataclass(frozen=True)

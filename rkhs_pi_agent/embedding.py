@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.lapack import dpotrs
 
+from rkhs_pi_agent.algebra import column_dots
 from rkhs_pi_agent.arrays import Array
 from rkhs_pi_agent.kernels import Cauchy, pivoted_cholesky, squared_distances
 from rkhs_pi_agent.polynomials import monomials
@@ -46,7 +47,7 @@ class Chart:
         lifted = np.empty((len(points) + 2, len(states)))
         lifted[0] = 1
         inside = np.minimum(np.maximum(points, self.low), self.high, out=lifted[2:])
-        np.vecdot(inside.T, inside.T, out=lifted[1])
+        lifted[1] = column_dots(inside, inside)
         kernel = self._lifted_landmarks @ lifted
         return Features(points, inside, np.divide(1.0, kernel, out=kernel))
 

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from rkhs_pi_agent.arrays import Array
-from rkhs_pi_agent.kernels import ControlAffine, Gaussian
+from rkhs_pi_agent.kernels import POWER, ControlAffine, NearGaussian
 
 RIDGES = np.logspace(-10, 4, 85)
 LOG_SCALE_BOUNDS = (np.log(0.1), np.log(300.0))
@@ -50,7 +50,7 @@ class Evidence:
     def loss(self, parameters: Array) -> tuple[float, Array]:
         """Minus the gain over pure noise, with a weak prior on the length scales; and its gradient."""
         scaled = self._states / np.exp(parameters[:-1])
-        plain = Gaussian(np.ones(1))(scaled, scaled)
+        plain = NearGaussian(np.ones(1))(scaled, scaled)
         steered = plain * self._products * np.exp(parameters[-1])
         spectrum, vectors = np.linalg.eigh(self._contrasts.T @ (plain + steered) @ self._contrasts)
         spectrum, components = spectrum.clip(0), vectors.T @ self._targets
@@ -61,7 +61,7 @@ class Evidence:
         precisions = 1 / (spectrum[:, None] + ridges)
         duals = vectors @ (components * precisions / np.sqrt(variances))
         by_gram = 0.5 * ((vectors * precisions.sum(axis=1)) @ vectors.T - duals @ duals.T)
-        pull = by_gram * (plain + steered)
+        pull = by_gram * (plain + steered) * plain ** (1 / POWER)
         by_scale = 2 * (pull.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, pull @ scaled))
 
         ignored = parameters[:-1] > IGNORED - 1
@@ -93,7 +93,7 @@ class Evidence:
                 options={"maxfun": 15 if best is starts[0] else 5, "ftol": 1e-3, "maxls": 4},
             )
             best = found.x
-        kernel = ControlAffine(Gaussian(np.exp(best[:-1])), float(np.exp(best[-1])))
+        kernel = ControlAffine(NearGaussian(np.exp(best[:-1])), float(np.exp(best[-1])))
         return self.maximise(kernel) if guess is None and not self._products.any() else kernel
 
 

@@ -36,7 +36,7 @@ class Patience:
     most: int
     leap: float  # a small gain under linear dynamics, where one more pass would leave little
     creep: float  # a small gain under curved dynamics
-    rough: bool = False  # whether, under linear dynamics, a part stride will do for the last pass
+    rough: bool = False  # whether a part stride will do for the last pass
 
 
 SCOUTING = Patience(least=1, most=3, leap=np.inf, creep=0.05, rough=True)
@@ -96,8 +96,9 @@ class FinitePlanner:
             if not verdict.acceptable:
                 stride *= SHORTER
                 continue
-            if self._has_converged(verdict, patience, done) and (stride == 1 or (linear and patience.rough)):
-                return replace(plan, stride=1.0)
+            far_enough = stride == 1 or (patience.rough and (linear or stride >= SHORTER))
+            if far_enough and self._has_converged(verdict, patience, done):
+                return replace(plan, stride=1.0) if linear else plan
             kept = last = plan
             stride = min(stride * (LONGER if verdict.borne_out else 1), 1.0)
         return replace(kept or plan, stride=max(stride, SHORTER**2))

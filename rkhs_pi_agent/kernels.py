@@ -10,6 +10,8 @@ import numpy as np
 from rkhs_pi_agent.arrays import Array
 
 FAINTEST = 200.0  # no kernel value is below exp(-FAINTEST)
+SQUARINGS = 6
+POWER = 2**SQUARINGS  # of `NearGaussian`
 
 
 class Kernel(Protocol):
@@ -58,6 +60,29 @@ class Gaussian:
 
     def diag(self, points: Array) -> Array:
         return np.ones(len(points))
+
+
+@dataclass(frozen=True)
+class NearGaussian(Gaussian):
+    """The rational quadratic (1 + ½ |(x - y) / length_scales|² / POWER)^-POWER, within 0.005 of the Gaussian.
+
+    Squaring uses the processor's vector units, and without AVX-512 NumPy's exponential does not.
+    """
+
+    def against(self, right: Array) -> Callable[[Array], Array]:
+        lifted = _lift(right / self.length_scales, 1).T / (2 * POWER)
+        lifted[1] += 1
+        return partial(self._gram, lifted, lifted[1].max(initial=0))
+
+    def _gram(self, lifted: Array, largest_square: float, left: Array) -> Array:
+        rows, furthest = _lift(left / self.length_scales, 0), np.exp(FAINTEST / POWER)
+        gram = rows @ lifted
+        if rows[:, 0].max(initial=0) / POWER + 2 * largest_square > furthest:
+            gram.clip(1, furthest, out=gram)
+        np.divide(1.0, gram, out=gram)
+        for _ in range(SQUARINGS):
+            np.square(gram, out=gram)
+        return gram
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from rkhs_pi_agent.algebra import small_eigh
+from rkhs_pi_agent.algebra import column_dots, small_eigh
 from rkhs_pi_agent.arrays import Array
 
 
@@ -45,16 +45,18 @@ class Quadratic:
         return cls(float(padded[0]), padded[1 : 1 + size], upper + upper.T)
 
     def __call__(self, points: Array) -> Array:
-        return self.constant + np.vecdot(points.T, self._mean_slope(points).T)
+        return self.constant + column_dots(points, self._mean_slope(points))
 
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
         """The values, (n,), and gradients, (d, n)."""
         mean_slope = self._mean_slope(points)
-        return self.constant + np.vecdot(points.T, mean_slope.T), 2 * mean_slope - self.slope[:, None]
+        return self.constant + column_dots(points, mean_slope), 2 * mean_slope - self.slope[:, None]
 
     def _mean_slope(self, points: Array) -> Array:
         """On the way from zero to each point."""
-        return self._half_curvature @ points + self.slope[:, None]
+        slopes = self._half_curvature @ points
+        slopes += self.slope[:, None]
+        return slopes
 
     @cached_property
     def _half_curvature(self) -> Array:

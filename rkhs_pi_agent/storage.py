@@ -23,7 +23,7 @@ from rkhs_pi_agent.effort import ActionCost, LearnedEffort
 from rkhs_pi_agent.embedding import Chart
 from rkhs_pi_agent.ending import Ending
 from rkhs_pi_agent.events import AbruptEvent, SmoothEvent
-from rkhs_pi_agent.kernels import ControlAffine, Gaussian
+from rkhs_pi_agent.kernels import ControlAffine, Gaussian, NearGaussian
 from rkhs_pi_agent.learner import Answer, Fit, Learner
 from rkhs_pi_agent.linear.estimator import LinearSolution
 from rkhs_pi_agent.linear.expansion import Expansion
@@ -88,7 +88,7 @@ class Snapshot:
 CLASSES = (
     *(Snapshot, Problem, Spaces, Part, Clock, Settings, Transitions, Normalization, Fit, Answer, Diagnosis),
     *(Model, Dynamics, ActionCost, LearnedEffort, LearnedCost, SmoothEvent, AbruptEvent, Ending),
-    *(Regression, ControlAffine, Gaussian, Plan, LookAhead, Actor, CostToGo, Chart, Quadratic),
+    *(Regression, ControlAffine, Gaussian, NearGaussian, Plan, LookAhead, Actor, CostToGo, Chart, Quadratic),
     *(LinearSolution, Expansion, Laplace),
 )
 

@@ -46,7 +46,7 @@ class Territory:
         if not count or (count > 1 and step % STEPS_ADRIFT):
             return states
         points = (states - self._centre) / self._spread
-        bends = np.tensordot(points, self._curvatures, axes=(1, 1))
+        bends = (points @ self._curvatures).swapaxes(0, 1)
         jacobians = self._slopes + bends
         errors = self._invariants[0] + np.einsum("ncd,nd->nc", jacobians - bends / 2, points)
         return (states - self._spread * _shortest_moves(jacobians, errors[..., None])[..., 0]).clip(*self._corners)
@@ -84,6 +84,8 @@ class Territory:
 def _shortest_moves(jacobians: Array, errors: Array) -> Array:
     """Damped least squares for each state, by the smaller of its two equal forms."""
     count, size = jacobians.shape[1:]
+    if count == 1:
+        return jacobians.mT * (errors / (np.vecdot(jacobians, jacobians)[..., None] + DAMPING))
     if count < size:
         return jacobians.mT @ np.linalg.solve(jacobians @ jacobians.mT + DAMPING * np.eye(count), errors)
     return np.linalg.solve(jacobians.mT @ jacobians + DAMPING * np.eye(size), jacobians.mT @ errors)

@@ -13,7 +13,7 @@ from rkhs_pi_agent.effort import ActionCost
 from rkhs_pi_agent.embedding import Embedding, Resolution
 from rkhs_pi_agent.events import AbruptEvent, SmoothEvent, fit_event
 from rkhs_pi_agent.evidence import Evidence, ignored_entries
-from rkhs_pi_agent.kernels import Cauchy, Gaussian, pivoted_cholesky
+from rkhs_pi_agent.kernels import Cauchy, Gaussian, NearGaussian, pivoted_cholesky
 from rkhs_pi_agent.noise import Cubature, tail_expectation
 from rkhs_pi_agent.policy import LookAhead
 from rkhs_pi_agent.polynomials import Quadratic, monomials
@@ -27,12 +27,29 @@ def fitted(function, rng, size):
     return fit_cost_to_go(Embedding(states, Resolution(40, 2.0, 1e-3, 0.01), rng), function(states))
 
 
-@given(generators, sizes, st.sampled_from([Cauchy(), Gaussian(np.ones(1))]), st.booleans())
+@given(generators, sizes, st.sampled_from([Cauchy(), Gaussian(np.ones(1)), NearGaussian(np.ones(1))]), st.booleans())
 def test_pivoted_cholesky_recovers_a_singular_gram_matrix(rng, size, kernel, randomly):
     points = np.repeat(rng.standard_normal((12, size)), 3, axis=0)
     pivots, features = pivoted_cholesky(kernel, points, 36, 1e-10, rng if randomly else None)
     assert len(pivots) <= 12
     assert features @ features.T == pytest.approx(kernel(points, points), abs=1e-8)
+
+
+@given(generators, sizes, st.sampled_from([0.1, 1.0, 30.0, 1e6]))
+def test_near_gaussian_matches_its_formula_and_never_underflows(rng, size, spread):
+    (left, right), scales = spread * rng.standard_normal((2, 20, size)), rng.uniform(0.5, 2, size)
+    halves = 0.5 * (((left[:, None] - right) / scales) ** 2).sum(axis=-1)
+    gram = NearGaussian(scales)(left, right)
+    assert gram == pytest.approx((1 + halves / 64) ** -64, abs=1e-10)
+    assert gram == pytest.approx(np.exp(-halves), abs=0.005)
+    assert gram.min() > 1e-90
+
+
+@given(generators, sizes, sizes)
+def test_mean_curvature_averages_each_states_own(rng, size, actions):
+    gains, curvature = rng.standard_normal((7, size, actions)), rng.standard_normal((size, size))
+    expected = np.mean([gain.T @ curvature @ gain for gain in gains], axis=0)
+    assert Steering(np.zeros((7, size)), gains).mean_curvature(curvature) == pytest.approx(expected)
 
 
 @given(generators, sizes)
