@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter
 
 from rkhs_pi_agent.experiments.algorithms import ALGORITHMS, tuned_settings
 from rkhs_pi_agent.experiments.benchmark.contests import CONTESTS, Contest, KnownOptimum
@@ -130,13 +132,29 @@ def _draw(results: Results, column: str, label: str) -> Figure:
             axes.fill_between(across, low, high, color=colour, alpha=0.2, linewidth=0)
         if contest.threshold is not None:
             lines["solved"] = axes.axhline(contest.threshold, color="grey", linestyle="--")
-        yscale = "log" if isinstance(contest, KnownOptimum) else "linear"
-        axes.set(title=printable(env), xlabel=label, ylabel=contest.score_name, xscale="log", yscale=yscale)
-        for axis in (axes.xaxis, axes.yaxis) if yscale == "log" else (axes.xaxis,):
-            axis.set_major_formatter("{x:,g}")
-            axis.set_minor_formatter(lambda value, _: f"{value:,g}" if f"{value:e}"[0] == "3" else "")
+        axes.set(title=printable(env), xlabel=label, ylabel=contest.score_name)
+        _set_scales(axes, ratios=isinstance(contest, KnownOptimum))
     labels = sorted(lines, key=[*ALGORITHMS, "solved"].index)
     figure.legend(
         [lines[each] for each in labels], labels, loc="outside lower center", ncols=min(len(lines), 3 * columns)
     )
     return figure
+
+
+def _set_scales(axes: Axes, ratios: bool) -> None:
+    """Logarithmic, but for returns, unless they are all negative and span a factor of ten."""
+    lowest, highest = axes.dataLim.intervaly
+    axes.set_xscale("log")
+    if ratios:
+        axes.set_yscale("log")
+    elif lowest < 10 * highest < 0:
+        axes.set_yscale("symlog", linthresh=-highest / 10, subs=range(2, 10))
+        axes.set_ylim(1.15 * lowest, highest / 1.15)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() != "linear":
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter(_label_threes)
+
+
+def _label_threes(value: float, _position: int) -> str:
+    return Formatter.fix_minus(f"{value:,g}") if f"{abs(value):e}"[0] == "3" else ""
