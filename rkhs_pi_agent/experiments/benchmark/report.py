@@ -156,5 +156,5 @@ def _set_scales(axes: Axes, ratios: bool) -> None:
             axis.set_minor_formatter(_label_threes)
 
 
-def _label_threes(value: float, _position: int) -> str:
+def _label_threes(value: float, _position: float) -> str:
     return Formatter.fix_minus(f"{value:,g}") if f"{abs(value):e}"[0] == "3" else ""
