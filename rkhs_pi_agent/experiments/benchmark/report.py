@@ -142,7 +142,7 @@ def _draw(results: Results, column: str, label: str) -> Figure:
 
 
 def _set_scales(axes: Axes, ratios: bool) -> None:
-    """Logarithmic, but for returns, unless they are all negative and span a factor of ten."""
+    """Returns get a linear axis, unless they are all negative and span a factor of ten. All else is logarithmic."""
     lowest, highest = axes.dataLim.intervaly
     axes.set_xscale("log")
     if ratios:
