@@ -20,6 +20,7 @@ from rkhs_pi_agent.numerics.robust import robust_least_squares
 @dataclass(frozen=True)
 class ChangeTest:
     disagreement: float = 4.0  # how many times more pairs across the change differ, in the median
+    runaway: float = 2.0  # the growth in some dimension's range that calls for a second test
     min_pairs: int = 25  # the median of fewer is too noisy
 
 
@@ -27,7 +28,22 @@ CHANGE = ChangeTest()
 
 
 def find_change(sample: Sample) -> int:
-    """The first row of the present plant: 0 if it never changed."""
+    """The first row of the present plant: 0 if it never changed.
+
+    A change can make the plant run away. The far states then set the scale, so the familiar ones are tested alone.
+    """
+    if change := _find_change(sample):
+        return change
+    earlier = sample.states[: (len(sample) + 1) // 2]
+    low, high = earlier.min(axis=0, initial=np.inf), earlier.max(axis=0, initial=-np.inf)
+    familiar = np.flatnonzero(((low <= sample.states) & (sample.states <= high)).all(axis=1))
+    if len(familiar) == len(sample) or np.all(np.ptp(sample.states, axis=0) <= CHANGE.runaway * (high - low)):
+        return 0
+    change = _find_change(sample[familiar])
+    return change and int(familiar[change])
+
+
+def _find_change(sample: Sample) -> int:
     if len(sample) < 8 * CHANGE.min_pairs:
         return 0
     ages = np.append(np.linspace(0, len(sample) - 1, 400), np.linspace(0, 1, 200) ** 2 * (len(sample) - 1) / 3)

@@ -103,10 +103,7 @@ def test_a_delay_is_measured(delay):
     assert agent.diagnose().delay == delay and f"delay of {delay} step" in warning
 
 
-RUNS_AWAY = pytest.mark.xfail(reason="the reversed plant runs away, and a change shows only where old states recur")
-
-
-@pytest.mark.parametrize("change", [{"slope": 0.8}, pytest.param({"gain": -1.0}, marks=RUNS_AWAY)], ids=str)
+@pytest.mark.parametrize("change", [{"slope": 0.8}, {"gain": -1.0}], ids=str)
 def test_the_agent_follows_a_changed_plant_and_says_so(change):
     make_env = partial(Cart, **change)
     agent = learned(Cart(), 1500)[0]
