@@ -61,11 +61,19 @@ def test_the_command_sets_the_agent_beside_the_stored_baselines(tmp_path, monkey
     monkeypatch.setattr(command, "SUITE", (EASY,))
     monkeypatch.setattr(run, "WARM_UP_STEPS", 20)
     table = tmp_path / "table.csv"
-    table.write_text(f"{','.join(cpu_comparison.COLUMNS)}\nreach,sac,0,9,50,-1,reached\n")
+    table.write_text(f"{','.join(cpu_comparison.COLUMNS)}\nreach,droq,0,9,50,-1,reached\n")
     options = ["--tasks", "reach", "--seeds", "1", "--jobs", "1", "--out", str(tmp_path), "--baselines", str(table)]
     assert main(["cpu-to-score", *options]) == 0
     (point,) = json.loads((tmp_path / "reach" / "0.json").read_text())["points"]
     assert capsys.readouterr().out.endswith(f"Median ratio: {50 / point['cpu_seconds']:.1f}\n")
+
+
+def test_sac_is_timed_again_at_this_machines_rate(monkeypatch):
+    rate = SimpleNamespace(time_stretch=lambda: None, cpu_seconds=lambda steps: steps / 100)
+    monkeypatch.setattr(cpu_comparison, "SacRate", lambda *_: rate)
+    stored = BaselineRun([Point(500, 60.0, 85)], "reached")
+    runs = cpu_comparison.retimed(TOY, {"sac": stored, "droq": stored})
+    assert (runs["sac"].cpu_seconds, runs["droq"].cpu_seconds) == (5, 60)
 
 
 def test_a_stored_baseline_is_not_run_again_and_limits_the_other(tmp_path, monkeypatch):

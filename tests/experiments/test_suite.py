@@ -13,7 +13,7 @@ from rkhs_pi_agent.experiments.cli import main
 from rkhs_pi_agent.experiments.cli import suite as command
 from rkhs_pi_agent.experiments.episodes import Episode
 from rkhs_pi_agent.experiments.suite import report, run, scoring
-from rkhs_pi_agent.experiments.suite.tasks import HELD_OUT, SUITE, Task, select
+from rkhs_pi_agent.experiments.suite.tasks import EXTRA, HELD_OUT, SUITE, Task, select
 
 TOY = Task("reach", "toys:Reach-v0", 100, random=-8.0, reference=-0.5, episodes=3, modules=())
 
@@ -101,7 +101,7 @@ def test_an_earlier_peak_of_memory_is_forgotten():
     assert peak_mebibytes() - before == pytest.approx(64, abs=16)
 
 
-@pytest.mark.parametrize("task", [*SUITE, *HELD_OUT], ids=lambda task: task.name)
+@pytest.mark.parametrize("task", [*SUITE, *EXTRA, *HELD_OUT], ids=lambda task: task.name)
 def test_every_task_can_be_made_in_silence(task, capfd):
     with task.make_env() as env:
         env.reset(seed=0)

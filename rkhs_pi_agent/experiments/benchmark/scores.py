@@ -6,12 +6,12 @@ from textwrap import fill
 
 import numpy as np
 
-from rkhs_pi_agent.experiments.benchmark import ablation, control, durability, faulty_plants, speed
+from rkhs_pi_agent.experiments.benchmark import ablation, control, durability, faulty_plants, speed, wrong_model
 from rkhs_pi_agent.experiments.logs import exported, linear_plant, suite_logs, tanks
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit, skill
 from rkhs_pi_agent.experiments.suite.scoring import random_score
-from rkhs_pi_agent.experiments.suite.tasks import HELD_OUT, SUITE
+from rkhs_pi_agent.experiments.suite.tasks import EXTRA, HELD_OUT, SUITE
 from rkhs_pi_agent.experiments.tables import format_table
 from rkhs_pi_agent.experiments.tasks import random_layout, random_target
 
@@ -72,7 +72,8 @@ SUITES: dict[str, dict[str, Measurement]] = {
         for env_id, parts in ablation.PARTS.items()
         for part in parts
     },
-    "random": {f"random-{task.name}": partial(random_score, task) for task in (*SUITE, *HELD_OUT)},
+    "weights": {"weights-horizon": wrong_model.with_a_horizon, "weights-discounted": wrong_model.discounted},
+    "random": {f"random-{task.name}": partial(random_score, task) for task in (*SUITE, *EXTRA, *HELD_OUT)},
     "durability": {"kills": durability.kills, "bad-files": durability.bad_files},
     "fit": {
         "fit-linear": partial(linear_plant.riccati_ratio, 1_500),

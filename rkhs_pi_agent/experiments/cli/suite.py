@@ -4,7 +4,7 @@ import argparse
 
 from rkhs_pi_agent.experiments.cli.arguments import keywords, positive, whole
 from rkhs_pi_agent.experiments.cli.parallel import add_dask_option, add_seed_options, workers
-from rkhs_pi_agent.experiments.suite.tasks import HELD_OUT, SUITE, select
+from rkhs_pi_agent.experiments.suite.tasks import EXTRA, HELD_OUT, SUITE, select
 from rkhs_pi_agent.experiments.tables import printable
 
 SUMMARY = "Train the agent on third-party tasks, and score it against published results."
@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> None:
     from rkhs_pi_agent.experiments.suite.report import draw_curves, summary
     from rkhs_pi_agent.experiments.suite.runner import Variant, run_suite
 
-    tasks = select(options.tasks, HELD_OUT if options.held_out else SUITE)
+    tasks = select(options.tasks, HELD_OUT if options.held_out else SUITE + EXTRA * bool(options.tasks))
     variant = Variant(keywords(options.set), options.budget_scale, options.sac_rate)
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     with workers(options) as jobs:

@@ -3,13 +3,14 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from functools import partial
 from math import inf
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+from rkhs_pi_agent.experiments.benchmark.resources import SacRate
 from rkhs_pi_agent.experiments.measuring import measure
 from rkhs_pi_agent.experiments.runs import write_text
 from rkhs_pi_agent.experiments.suite.cpu_to_score import MAX_CPU_SECONDS, TARGET, Point, agent_ladder, baseline_curve
@@ -47,15 +48,15 @@ def read_baselines(path: Path) -> Baselines:
     return runs
 
 
-def run_baselines(tasks: Sequence[Task], names: Sequence[str], path: Path) -> None:
+def run_baselines(tasks: Sequence[Task], names: Sequence[str], path: Path, cap: float = MAX_CPU_SECONDS) -> None:
     """Add the runs that the table lacks, one after another. None goes on past the time that another needed."""
     runs = read_baselines(path)
     for task in tasks:
         done = runs.setdefault(task.name, {})
         for name in (name for name in names if name not in done):
-            limit = min([MAX_CPU_SECONDS, *(run.cpu_seconds for run in done.values() if run.outcome == REACHED)])
+            limit = min([cap, *(run.cpu_seconds for run in done.values() if run.outcome == REACHED)])
             points = baseline_curve(task, name, BASELINE_SEED, limit)
-            failure = CAPPED if limit == MAX_CPU_SECONDS else OVERTAKEN
+            failure = CAPPED if limit == cap else OVERTAKEN
             done[name] = BaselineRun(points, REACHED if points[-1].reaches_target(task) else failure)
             _write_baselines(runs, path)
 
@@ -68,6 +69,18 @@ def _write_baselines(runs: Baselines, path: Path) -> None:
         for point in run.points
     )
     write_text(path, format_csv(COLUMNS, rows))
+
+
+def retimed(task: Task, runs: dict[str, BaselineRun]) -> dict[str, BaselineRun]:
+    """With SAC's steps at this machine's rate, since its stored run may be from a slower one."""
+    if "sac" not in runs:
+        return runs
+    with task.make_env() as env:
+        rate = SacRate(env, BASELINE_SEED)
+        for _ in range(3):
+            rate.time_stretch()
+    points = [replace(point, cpu_seconds=rate.cpu_seconds(point.steps)) for point in runs["sac"].points]
+    return runs | {"sac": replace(runs["sac"], points=points)}
 
 
 def run_ladders(tasks: Sequence[Task], seeds: Iterable[int], jobs: int, directory: Path) -> dict[str, list[Point]]:
@@ -89,7 +102,7 @@ def comparison(tasks: Sequence[Task], ladders: dict[str, list[Point]], baselines
         row = [task.name, *(_baseline_cell(runs[name]) if name in runs else "" for name in names)]
         row += [_seconds(median(times)) if times else "", ", ".join(map(_seconds, times)), ""]
         if runs and times:
-            best = min(runs.values(), key=lambda run: (run.outcome != REACHED, run.cpu_seconds))
+            best = min(runs.values(), key=lambda run: run.cpu_seconds)
             ratios.append((best.cpu_seconds / median(times), best.outcome != REACHED))
             row[-1] = _ratio(*ratios[-1])
         rows.append(row)

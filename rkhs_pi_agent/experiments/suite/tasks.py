@@ -56,12 +56,19 @@ SUITE = (
     Task("HalfCheetah", "HalfCheetah-v5", 10_000, -192, 5_107),
     Task("PandaReach", "panda_gym:PandaReachDense-v3", 1_500, -10.3, -0.3, episodes=40, modules=("panda_gym",)),
 )
-# A test of generality: no choice in the agent's design may rest on these.
-HELD_OUT = (
+# Further tasks, which the design has been tried on.
+EXTRA = (
     _dm_control("point_mass-easy", 20_000, 1.4, 654),
     _dm_control("walker-stand", 25_000, 128, 942),
     _dm_control("finger-turn_easy", 25_000, 147, 493),
     Task("Pusher", "Pusher-v5", 15_000, -151, -29.2),
+)
+# A test of generality: no choice in the agent's design may rest on these.
+HELD_OUT = (
+    _dm_control("reacher-hard", 25_000, 4.8, 713),
+    _dm_control("walker-walk", 25_000, 33, 934),
+    _dm_control("fish-swim", 25_000, 59, 123),
+    Task("Hopper", "Hopper-v5", 25_000, 26, 721),
 )
 
 
