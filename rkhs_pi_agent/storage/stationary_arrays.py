@@ -45,6 +45,7 @@ def write_plant(model: PlantModel) -> Tree:
         "encoding": _write_encoding(model.encoding),
         "domain": {"low": model.domain.low, "high": model.domain.high, "circles": model.domain.circles},
         "repeat": model.repeat,
+        "sparsity": np.array(model.sparsity),
         "age": model.age,
         "transition": {
             "increments": _write_expansion(transition.increments),
@@ -71,6 +72,7 @@ def read_plant(arrays: Tree) -> PlantModel:
         ),
         reward=_read_reward(arrays["reward"]) if "reward" in arrays else None,
         termination=_read_termination(arrays["termination"]) if "termination" in arrays else None,
+        sparsity=float(arrays.get("sparsity", 0)),
         age=int(arrays["age"]),
     )
 

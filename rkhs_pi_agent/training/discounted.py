@@ -10,6 +10,7 @@ from rkhs_pi_agent.data.chains import longest_episode, successors
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.log.discounted.bonus import Bonus
 from rkhs_pi_agent.log.discounted.iteration import passive_policy, solve_discounted, starting_policy
 from rkhs_pi_agent.log.discounted.origins import Origins
 from rkhs_pi_agent.log.discounted.path_integral import Objective
@@ -34,11 +35,11 @@ from rkhs_pi_agent.training.validation import MIN_ROWS, reward_varies, validate_
 @dataclass(frozen=True)
 class Schedule:
     first_refit: int = 100
-    gap_per_root: float = 9  # refits come at gaps of this times √n
+    gap_per_root: float = 6  # refits come at gaps of this times √n
     steps_per_iteration: float = 11  # of the environment, for each iteration of the solver
-    min_iterations: int = 12
+    min_iterations: int = 8
     max_iterations: int = 300
-    final_multiple: float = 2  # of the iterations, in the final solve
+    final_multiple: float = 3  # of the iterations, in the final solve
     look_ahead: float = 1 / 2  # 1 / (1 − γ), as a share of an episode
     min_look_ahead: float = 20  # steps
     max_look_ahead: float = 250
@@ -47,20 +48,30 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Exploration:
-    bonus: float = 0.5  # for information gain, in standard deviations of the reward
-    optimism: float = 0.9  # the quantile of the values that an unknown state is worth
-    final_optimism: float = 0.5
-    log_optimism: float = 0.05  # a policy from someone else's log has never been tried, so it keeps to the data
-    log_bonus: float = -2.0
+    curiosity: float = 2.5  # for the model's errors, in deviations of the reward, before any reward has been seen
+    curiosity_halving: float = 0.05  # the share of rewarded transitions that halves it
     first_std: float = 0.8  # of the noise, before there is a policy
     max_std: float = 0.8  # large noise finds contacts
     min_std: float = 0.15
     min_std_at_risk: float = 0.04  # where episodes terminate: small noise lets a delicate balance last
+    trial_share: float = 0.2  # of the steps, at most, that try the policy with next to no noise
+    trial_std: float = 0.02
     steps_per_std: int = 100
     correlation: float = 0.7  # of the noise, over one step of the model
 
 
+@dataclass(frozen=True)
+class RiskAttitude:
+    """How a solve treats what the model does not know. `Bonus` defines the last two."""
+
+    optimism: float  # the quantile of the values that an unknown state is worth
+    information: float
+    caution: float  # more keeps to slow gaits, and less lets the model be exploited
+
+
 SCHEDULE, EXPLORATION = Schedule(), Exploration()
+EXPLORING, FINAL = RiskAttitude(0.9, 0.5, 0.12), RiskAttitude(0.5, 0.0, 0.2)
+FROM_A_LOG = RiskAttitude(0.05, -2.0, 0.2)  # its policy has never been tried, so it keeps to the data
 
 
 @dataclass(frozen=True)
@@ -93,6 +104,7 @@ class Discounted:
         """The noise's deviation sweeps its range evenly on a log scale, by the golden ratio.
 
         Mostly the policy's action is held as the model holds it, so that whatever the plan counts on gets tried.
+        Under a sparse reward, noise can break a fruitless cycle that `predict` would stay in, so some spells have none.
         """
         state, policy, model = self.state, self._last_policy, self._last_model
         correlation = EXPLORATION.correlation ** (1 / (model.repeat if model else 1))
@@ -100,6 +112,8 @@ class Discounted:
             return Behaviour(state.passive_actions(len(observations)), EXPLORATION.first_std, correlation)
         period = state.seen // EXPLORATION.steps_per_std
         phase = period * (5**0.5 - 1) / 2 % 1
+        if model and phase < min(model.sparsity, EXPLORATION.trial_share):
+            return Behaviour(policy.act(observations), EXPLORATION.trial_std, correlation)
         low = EXPLORATION.min_std_at_risk if model and model.termination else EXPLORATION.min_std
         std = low * (EXPLORATION.max_std / low) ** phase
         return Behaviour(policy.act(observations), std, correlation, model.repeat if model and period % 4 < 3 else 1)
@@ -156,31 +170,32 @@ class Discounted:
         if not exploring and state.cost is None and model.termination is None and not np.ptp(rewards):
             return passive_policy(model, rewards[0] / (1 - self.discount()))
 
-        objective, optimism = self._objective(model, rewards, exploring)
-        if exploring:
-            objective = replace(objective, reward=shaped(objective.reward, windows.next_states, rewards))
+        attitude = EXPLORING if exploring else FROM_A_LOG if np.isnan(sample.action_stds[-1]).all() else FINAL
+        objective = self._objective(model, windows, rewards, attitude)
         origins = Origins(windows.states, rewards, sample.first[windows.rows[0]], model.domain, rng)
         last = self._last_policy if state.exploration and state.exploration.seen > state.task_began else None
         restarted = model is not self._last_model and not model.age
         start = starting_policy(model, origins, last, restarted, state.settings.rank, rng)
         iterations, observed = self._iterations(model, last, exploring), self._weighted(windows, start)
-        policy = solve_discounted(objective, origins, start, iterations, optimism, observed, rng)
+        policy = solve_discounted(objective, origins, start, iterations, attitude.optimism, observed, rng)
         if model.termination or (model.transition.is_linear and np.ptp(rewards)):
             return or_riccati(policy, objective, sample, origins, rng)
         return policy
 
-    def _objective(self, model: PlantModel, rewards: Array, exploring: bool) -> tuple[Objective, float]:
-        """What paths earn, and the quantile of the values that an unknown state is worth."""
+    def _objective(self, model: PlantModel, windows: Windows, rewards: Array, attitude: RiskAttitude) -> Objective:
+        """What paths earn. Episodes often terminate at a contact, so the model's errors then earn and cost nothing."""
+        exploring, reward, discount = attitude is EXPLORING, self._reward(model), self.discount() ** model.repeat
         scale = float(model.repeat * (rewards.std() or max(abs(rewards[0]), 1e-3)))
-        objective = Objective(model, self._reward(model), self.discount() ** model.repeat, scale)
+        bonus, ceiling = Bonus(attitude.information), np.inf
+        if model.termination is None:
+            curiosity = EXPLORATION.curiosity * 0.5 ** ((1 - model.sparsity) / EXPLORATION.curiosity_halving)
+            few, weight = windows[evenly(len(windows), 2_000)], exploring * curiosity - attitude.caution
+            bonus = Bonus.of(model.transition, few, attitude.information, weight)
+        elif model.reward and not exploring:  # what is left of the bonus would make termination look too dear
+            ceiling = max(rewards.max() * model.repeat / (1 - discount), model.termination.high, 0)
         if exploring:
-            return replace(objective, bonus=EXPLORATION.bonus), EXPLORATION.optimism
-        if model.termination and model.reward:  # what is left of the bonus would make termination look too dear
-            for_ever = rewards.max() * model.repeat / (1 - objective.discount)
-            objective = replace(objective, ceiling=max(for_ever, model.termination.high, 0))
-        if np.isnan(self._sample.action_stds[-1]).all():
-            return replace(objective, bonus=EXPLORATION.log_bonus), EXPLORATION.log_optimism
-        return objective, EXPLORATION.final_optimism
+            reward = shaped(reward, windows.next_states, rewards)
+        return Objective(model, reward, discount, scale, bonus, ceiling=ceiling)
 
     def _iterations(self, model: PlantModel, last: StationaryPolicy | None, exploring: bool) -> int:
         """In proportion to the transitions that the `last` policy has not seen."""
@@ -196,7 +211,9 @@ class Discounted:
         if self.state.settings.weights == "none":
             return None
         few = windows[evenly(len(windows), 6_000)]
-        return few, policy_ratios(self._sample, policy.act(self._sample.states), few.rows)
+        rows, positions = np.unique(few.rows, return_inverse=True)
+        steps = self._sample[rows]
+        return few, policy_ratios(steps, policy.act(steps.states), np.where(few.rows < 0, -1, positions))
 
     def _reward(self, model: PlantModel) -> Reward:
         if model.reward and not self.state.cost:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rkhs_pi_agent.log.discounted.bonus import Bonus
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion import KernelExpansion
@@ -41,7 +42,7 @@ class Objective:
     reward: Reward
     discount: float  # of one step of the model
     scale: float = 0.0  # the standard deviation of its reward
-    bonus: float = 0.0  # per unit of information gain, log(1 + leverage), in that scale
+    bonus: Bonus = Bonus()  # in that scale  # noqa: RUF009
     unknown_value: float = 0.0
     ceiling: float = np.inf  # no state is worth more
     correction: KernelExpansion | None = None  # what a step of the policy earns beyond the model's account
@@ -115,7 +116,7 @@ def _advance(paths: _Paths, actions: Array, count: int, objective: Objective, rn
     actions = actions.clip(-1, 1)
     step = model.step(paths.states, actions, objective.reward, residuals)
     trust = limit / np.maximum(step.leverage, limit)
-    rewards = step.rewards + objective.bonus * objective.scale * np.log1p(np.minimum(step.leverage, limit))
+    rewards = step.rewards + objective.scale * objective.bonus(np.minimum(step.leverage, limit), step.noise)
     if model.repeat > 1 and len(paths.actions) == 2:
         # Holding an action lags, and so can sustain a chatter that the agent, acting at every step, would not have.
         before, last = paths.actions

@@ -30,6 +30,7 @@ class Step(NamedTuple):
     rewards: Array  # (n,)
     survival: Array | float  # (n,): the chance that the episode goes on
     leverage: Array  # (n,)
+    noise: Array  # (n,): the size of the residuals there, in standard deviations of the increments
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class PlantModel:
     transition: TransitionModel
     reward: LearnedReward | None  # None under a given cost
     termination: TerminationModel | None
+    sparsity: float  # the share of the running rewards that equal the lowest
     age: int  # the transitions that have come since it was last fitted from scratch
 
     @property
@@ -57,12 +59,12 @@ class PlantModel:
         increments = (next_states - states) / self.repeat
         rewards = reward(next_states, increments, actions)
         if self.termination is None:
-            return Step(next_states, self.repeat * rewards, 1.0, leverage)
+            return Step(next_states, self.repeat * rewards, 1.0, leverage, noise)
         learned = rewards if reward is self.reward else _learned_rewards(self.reward, next_states, increments, actions)
         survival, rewards = self.termination(
             np.vstack([next_states, increments, actions, learned]), self.repeat * rewards
         )
-        return Step(next_states, rewards, survival, leverage)
+        return Step(next_states, rewards, survival, leverage, noise)
 
     def draw_residuals(self, count: int, rng: np.random.Generator) -> Array:
         return columns(self.transition.residuals, rng.integers(self.transition.residuals.shape[1], size=count))
@@ -100,7 +102,12 @@ def fit_plant(
         step = predicted, (predicted - windows.states) / repeat, windows.actions
         inputs = np.vstack([*step, _learned_rewards(reward, *step)])
         termination = fit_termination(windows, inputs, new, warm.termination if warm else None, rng)
-    return PlantModel(encoding, domain, repeat, transition, reward, termination, age if warm else 0)
+    return PlantModel(encoding, domain, repeat, transition, reward, termination, _sparsity(sample), age if warm else 0)
+
+
+def _sparsity(sample: Sample) -> float:
+    costs = sample.costs[np.isfinite(sample.costs) & ~sample.ended]
+    return float(np.mean(costs == costs.max())) if len(costs) else 1.0
 
 
 def _learned_rewards(reward: LearnedReward | None, next_states: Array, increments: Array, actions: Array) -> Array:

@@ -26,7 +26,7 @@ class Capacity:
     windows_per_metric: int = 100
     tolerance: float = 0.03  # metrics are added while new windows miss by more, in standard deviations
     kernel_gain: float = 0.15  # the share of some dimension's error that the kernel must remove, or f is affine
-    steps_per_window: float = 0.4  # of descent, for each new window
+    steps_per_window: float = 0.6  # of descent, for each new window
 
 
 CAPACITY = Capacity()
