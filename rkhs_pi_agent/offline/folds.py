@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant
-from rkhs_pi_agent.model.inliers import inlier_mask
+from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant, usable
 from rkhs_pi_agent.numerics.regression import evenly
 
 
@@ -54,4 +53,4 @@ def fit_folds(sample: Sample, episodes: Sequence[range], rng: np.random.Generato
 
 def fit_model(sample: Sample, episode_steps: int, rng: np.random.Generator) -> PlantModel:
     """As the agent fits its own."""
-    return fit_plant(sample[inlier_mask(sample, None)], episode_steps, None, None, len(sample), rng)
+    return fit_plant(usable(sample), episode_steps, None, None, len(sample), rng)

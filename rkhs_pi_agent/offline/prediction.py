@@ -62,7 +62,7 @@ def predict(model: PlantModel, stretch: Sample, rng: np.random.Generator) -> Pre
     paths, earned = [model.encoding.decode(states)], 0.0
     for held in stretch.actions[: steps[-1]].reshape(len(steps) - 1, model.repeat, -1).mean(axis=1):
         actions = np.tile(held[:, None], DRAWS).astype(np.float32)
-        step = model.step(states, actions, model.reward, model.draw_residuals(DRAWS, rng))
+        step = model.step(states, actions, model.reward, model.draw(DRAWS, rng))
         states, earned = step.next_states, earned + float(step.rewards.mean())
         paths.append(model.encoding.decode(states))
     logged, periods = np.vstack([stretch.states[:1], stretch.next_states]), model.encoding.periods

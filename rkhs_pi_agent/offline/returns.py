@@ -68,7 +68,7 @@ def _simulate(
     taken = outside = 0.0
     for elapsed in range(0, lengths.max(), model.repeat):
         actions = policy.act(model.encoding.decode(states), 0).T.astype(np.float32)
-        step = model.step(states, actions, reward, model.draw_residuals(len(starts), rng))
+        step = model.step(states, actions, reward, model.draw(len(starts), rng))
         weights = alive * ((lengths - elapsed) / model.repeat).clip(0, 1)
         earned += weights * step.rewards
         taken, outside = taken + weights.sum(), outside + weights @ (step.leverage > model.transition.max_leverage)

@@ -14,6 +14,8 @@ from rkhs_pi_agent.numerics.expansion import KernelExpansion
 from rkhs_pi_agent.storage.model_arrays import read_control_cost, write_control_cost
 from rkhs_pi_agent.storage.tree import Tree
 
+DOMAIN = "low", "high", "circles", "binary", "levels"
+
 
 def write_stationary(policy: StationaryPolicy) -> Tree:
     return {
@@ -43,7 +45,7 @@ def write_plant(model: PlantModel) -> Tree:
     transition, reward, termination = model.transition, model.reward, model.termination
     return {
         "encoding": _write_encoding(model.encoding),
-        "domain": {"low": model.domain.low, "high": model.domain.high, "circles": model.domain.circles},
+        "domain": {name: getattr(model.domain, name) for name in DOMAIN},
         "repeat": model.repeat,
         "sparsity": np.array(model.sparsity),
         "age": model.age,
@@ -62,7 +64,7 @@ def read_plant(arrays: Tree) -> PlantModel:
     domain, transition = arrays["domain"], arrays["transition"]
     return PlantModel(
         encoding=_read_encoding(arrays["encoding"]),
-        domain=Domain(domain["low"], domain["high"], domain["circles"]),
+        domain=Domain(*(domain[name] for name in DOMAIN)),
         repeat=int(arrays["repeat"]),
         transition=TransitionModel(
             _read_expansion(transition["increments"]),
@@ -72,7 +74,7 @@ def read_plant(arrays: Tree) -> PlantModel:
         ),
         reward=_read_reward(arrays["reward"]) if "reward" in arrays else None,
         termination=_read_termination(arrays["termination"]) if "termination" in arrays else None,
-        sparsity=float(arrays.get("sparsity", 0)),
+        sparsity=float(arrays["sparsity"]),
         age=int(arrays["age"]),
     )
 

@@ -14,7 +14,7 @@ class Limits:
     """Beyond these, a figure is a finding."""
 
     dynamics_error: float = 0.1  # with a horizon
-    cost_error: float = 0.25
+    cost_error: float = 0.5
     non_affinity: float = 0.1
     hidden_state: float = 0.15
     path_error: float = 0.5
@@ -22,6 +22,7 @@ class Limits:
     progress: float = 0.6
     shortfall: float = 0.92
     horizons: float = 8  # fewer are a finding
+    episodes: float = 4  # likewise
 
 
 LIMITS = Limits()
@@ -43,6 +44,7 @@ class Diagnosis:
         progress: Of all the gain in return so far, what the latest third of the transitions brought.
         shortfall: Of the way from a poor reward to the best seen, what the latest third of the transitions lacks.
         horizons: How many times the transitions span 1 / (1 − γ) steps, over which returns add up.
+        episodes: How many the transitions hold. A long one counts once for each 1,000 steps.
         hidden_state: Of some entry's motion, what the model misses and the steps before predict.
         delay: The steps before an action takes effect.
         reward_varies: Whether any state has paid more than another.
@@ -66,6 +68,7 @@ class Diagnosis:
     reward_varies: bool = True
     changed_at: int = 0
     poor_excitation: str | None = None
+    episodes: float = nan
 
     def findings(self) -> list[str]:
         """The cause and the remedy of each fault. Symptoms are given only where no cause has been found."""
@@ -141,3 +144,5 @@ class Diagnosis:
                 f"The transitions span only {self.horizons:.1f} times the steps that the policy plans over, too few "
                 "to bear out its predicted return. Take more steps."
             )
+        elif self.episodes < LIMITS.episodes:
+            yield "The transitions hold too few episodes to show that the policy works from a start. Take more steps."

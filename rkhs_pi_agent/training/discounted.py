@@ -17,11 +17,10 @@ from rkhs_pi_agent.log.discounted.path_integral import Objective
 from rkhs_pi_agent.log.discounted.riccati import or_riccati
 from rkhs_pi_agent.log.discounted.shaping import shaped
 from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward, fit_plant
+from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward, fit_plant, usable
 from rkhs_pi_agent.model.discounted.reward import GivenReward
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.model.finite_horizon.costs import fit_costs
-from rkhs_pi_agent.model.inliers import inlier_mask
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.regression import evenly
 from rkhs_pi_agent.training.diagnosis import Diagnosis
@@ -135,6 +134,7 @@ class Discounted:
                 progress=progress(sample),
                 shortfall=shortfall(sample),
                 horizons=len(sample) * (1 - self.discount()),
+                episodes=max(float(sample.first.sum()), len(sample) / self._episode_steps),
                 reward_varies=bool(sample.ended.any() or state.cost or reward_varies(sample)),
             )
         return diagnosis, model, sample
@@ -188,14 +188,20 @@ class Discounted:
         scale = float(model.repeat * (rewards.std() or max(abs(rewards[0]), 1e-3)))
         bonus, ceiling = Bonus(attitude.information), np.inf
         if model.termination is None:
-            curiosity = EXPLORATION.curiosity * 0.5 ** ((1 - model.sparsity) / EXPLORATION.curiosity_halving)
-            few, weight = windows[evenly(len(windows), 2_000)], exploring * curiosity - attitude.caution
+            few, weight = windows[evenly(len(windows), 2_000)], exploring * self._curiosity(model) - attitude.caution
             bonus = Bonus.of(model.transition, few, attitude.information, weight)
         elif model.reward and not exploring:  # what is left of the bonus would make termination look too dear
             ceiling = max(rewards.max() * model.repeat / (1 - discount), model.termination.high, 0)
         if exploring:
             reward = shaped(reward, windows.next_states, rewards)
         return Objective(model, reward, discount, scale, bonus, ceiling=ceiling)
+
+    def _curiosity(self, model: PlantModel) -> float:
+        """Once a reward has been seen, every third policy has none, and goes after that reward alone."""
+        refits = int(2 * self.state.seen**0.5 / SCHEDULE.gap_per_root)
+        if model.sparsity < 1 and refits % 3 == 0:
+            return 0.0
+        return EXPLORATION.curiosity * 0.5 ** ((1 - model.sparsity) / EXPLORATION.curiosity_halving)
 
     def _iterations(self, model: PlantModel, last: StationaryPolicy | None, exploring: bool) -> int:
         """In proportion to the transitions that the `last` policy has not seen."""
@@ -236,9 +242,7 @@ class Discounted:
         sample = self.state.sample()[1]
         if self.state.cost:
             sample = replace(sample, costs=self.state.cost(sample.next_states, 0))
-        # The far tail of a Gaussian reward has a square that float32 cannot hold.
-        sample = replace(sample, costs=np.where(np.abs(sample.costs) < 1e-18, 0, sample.costs))
-        return sample[inlier_mask(sample, None)]
+        return usable(sample)
 
     @cached_property
     def _episode_steps(self) -> int:

@@ -12,7 +12,7 @@ from rkhs_pi_agent.numerics.expansion import KernelExpansion
 def window_errors(objective: Objective, value: KernelExpansion, windows: Windows, rng: np.random.Generator) -> Array:
     """δ of each window, for a discounted problem."""
     model, discount = objective.model, objective.discount
-    step = model.step(windows.states, windows.actions, objective.reward, model.draw_residuals(len(windows), rng))
+    step = model.step(windows.states, windows.actions, objective.reward, model.draw(len(windows), rng))
     modelled = step.rewards + discount * step.survival * value(step.next_states)[0]
     rewards = np.where(np.isfinite(windows.rewards) & (model.reward is not None), windows.rewards, step.rewards)
     next_states = model.domain.project(windows.next_states.copy())

@@ -112,9 +112,8 @@ class _Paths(NamedTuple):
 def _advance(paths: _Paths, actions: Array, count: int, objective: Objective, rng: np.random.Generator) -> _Paths:
     """One step of the model. Every block of `count` paths meets the same noise, and the first one's correction."""
     model, limit = objective.model, objective.model.transition.max_leverage
-    residuals = PATHS.noise * model.draw_residuals(count, rng)
     actions = actions.clip(-1, 1)
-    step = model.step(paths.states, actions, objective.reward, residuals)
+    step = model.step(paths.states, actions, objective.reward, model.draw(count, rng, PATHS.noise))
     trust = limit / np.maximum(step.leverage, limit)
     rewards = step.rewards + objective.scale * objective.bonus(np.minimum(step.leverage, limit), step.noise)
     if model.repeat > 1 and len(paths.actions) == 2:
@@ -133,7 +132,7 @@ def simulate(objective: Objective, actor: KernelExpansion, states: Array, steps:
     model, rng, count = objective.model, np.random.default_rng(seed), states.shape[1]
     earned, discounts = np.zeros(count), np.ones(count)
     for _ in range(steps):
-        step = model.step(states, actor(states).clip(-1, 1), objective.reward, model.draw_residuals(count, rng))
+        step = model.step(states, actor(states).clip(-1, 1), objective.reward, model.draw(count, rng))
         earned += discounts * step.rewards
         states, discounts = step.next_states, discounts * objective.discount * step.survival
     return earned

@@ -1,4 +1,4 @@
-"""The state domain: a box around the data, and the unit circles that pairs of dimensions keep to."""
+"""The state domain: a box around the data, the unit circles that pairs of dimensions keep to, and binary dimensions."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ class Domain:
     low: Array  # (d, 1)
     high: Array  # (d, 1)
     circles: Array  # (pairs, 2): the rows of a cosine and its sine
+    binary: Array  # (b,): the rows that take only two values, such as a contact switch's
+    levels: Array  # (2, b, 1): those values
 
     @classmethod
     def around(cls, points: Array, margin: float) -> "Domain":
@@ -22,7 +24,9 @@ class Domain:
         on_circle = np.abs(squares[:, None] + squares - 1).max(axis=2) < 1e-3
         varies = squares.std(axis=1) > 1e-6
         circles = np.argwhere(np.triu(on_circle & varies, 1))
-        return cls(low - margin * (high - low), high + margin * (high - low), circles)
+        binary = np.flatnonzero(((points == low) | (points == high)).all(axis=1) & (low < high)[:, 0])
+        levels = np.stack([low[binary], high[binary]])
+        return cls(low - margin * (high - low), high + margin * (high - low), circles, binary, levels)
 
     def project(self, points: Array) -> Array:
         """Move `points`, (d, n), into the domain, in place."""
@@ -33,3 +37,11 @@ class Domain:
             cosines /= radii
             sines /= radii
         return points
+
+    def round(self, points: Array, draws: Array) -> None:
+        """Set binary dimensions to either value, in place, by uniform `draws`, (b, n), so that their mean is kept.
+
+        Left between the two, a switch would drift on by the model's small errors, through states that cannot occur.
+        """
+        low, high = self.levels
+        points[self.binary] = np.where(points[self.binary] > low + draws * (high - low), high, low)

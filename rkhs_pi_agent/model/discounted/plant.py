@@ -1,7 +1,7 @@
 """The model of a problem with no horizon: dynamics, reward and termination, over `repeat` steps at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_ter
 from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
 from rkhs_pi_agent.model.discounted.windows import TIME_SCALE, Windows, choose_repeat
 from rkhs_pi_agent.model.encoding import Encoding, find_encoding
+from rkhs_pi_agent.model.inliers import inlier_mask
 from rkhs_pi_agent.numerics.arrays import Array, columns
 from rkhs_pi_agent.numerics.regression import evenly
 
@@ -23,6 +24,13 @@ MARGIN = 0.1  # of the domain, in its widths: a kernel extrapolates poorly, so o
 
 Reward = Callable[[Array, Array, Array], Array]
 """`reward(next_states, increments, actions)` of one step of the environment, (n,)."""
+
+
+class Draws(NamedTuple):
+    """The randomness of one step of m paths."""
+
+    residuals: Array  # (d, m)
+    uniform: Array  # (binary dimensions, m)
 
 
 class Step(NamedTuple):
@@ -50,12 +58,15 @@ class PlantModel:
     def is_linear_quadratic(self) -> bool:
         return self.transition.is_linear and isinstance(self.reward, QuadraticReward) and self.termination is None
 
-    def step(self, states: Array, actions: Array, reward: Reward, residuals: Array | None = None) -> Step:
-        """Hold `actions`, (k, n), from `states`, (d, n). The `residuals`, (d, m), repeat along the n columns."""
+    def step(self, states: Array, actions: Array, reward: Reward, draws: Draws | None = None) -> Step:
+        """Hold `actions`, (k, n), from `states`, (d, n). The m `draws` repeat along the n columns."""
         moves, noise, leverage = self.transition(states, actions)
-        if residuals is not None:
-            moves = moves + (noise.reshape(-1, residuals.shape[1]) * residuals[:, None]).reshape(states.shape)
+        if draws:
+            sizes = noise.reshape(-1, draws.residuals.shape[1])
+            moves = moves + (sizes * draws.residuals[:, None]).reshape(states.shape)
         next_states = self.domain.project(states + self.repeat * moves)
+        if draws and len(self.domain.binary):
+            self.domain.round(next_states, np.tile(draws.uniform, len(sizes)))
         increments = (next_states - states) / self.repeat
         rewards = reward(next_states, increments, actions)
         if self.termination is None:
@@ -66,8 +77,15 @@ class PlantModel:
         )
         return Step(next_states, rewards, survival, leverage, noise)
 
-    def draw_residuals(self, count: int, rng: np.random.Generator) -> Array:
-        return columns(self.transition.residuals, rng.integers(self.transition.residuals.shape[1], size=count))
+    def draw(self, count: int, rng: np.random.Generator, inflation: float = 1.0) -> Draws:
+        residuals = columns(self.transition.residuals, rng.integers(self.transition.residuals.shape[1], size=count))
+        return Draws(inflation * residuals, rng.random((len(self.domain.binary), count), np.float32))
+
+
+def usable(sample: Sample) -> Sample:
+    """Without the far ends of runaway episodes, nor the far tail of a Gaussian reward, whose square float32 lacks."""
+    sample = replace(sample, costs=np.where(np.abs(sample.costs) < 1e-18, 0, sample.costs))
+    return sample[inlier_mask(sample, None)]
 
 
 def fit_plant(
