@@ -18,6 +18,7 @@ from rkhs_pi_agent.offline.prediction import predict_held_out
 from rkhs_pi_agent.offline.record import FIT_RECORD, write_record
 from rkhs_pi_agent.offline.report import FitReport
 from rkhs_pi_agent.offline.returns import estimate_return
+from rkhs_pi_agent.training.verification import can_teach, warn_of_findings
 
 MIN_TRANSITIONS = 100
 FIT_FILES = MODEL, PLOT, _ = "model.zip", "predictions.png", FIT_RECORD
@@ -59,11 +60,15 @@ def fit_log(log: PlantLog, *, seed: int = 0, gamma: float | None = None, rank: i
             f"the log holds {len(log.transitions)} transitions, and a fit needs {MIN_TRANSITIONS}: log for longer"
         )
     agent = log.new_agent(seed=seed, gamma=gamma, rank=rank).observe(*log.transitions.arrays())
-    sample = agent._learner.sample()[1]
+    learner = agent._learner
+    sample = learner.sample()[1]
     defect = find_defect(sample.states, sample.actions, sample.next_states, np.arange(len(log.columns.actions)))
     if defect and defect.total:
         raise ValueError(f"no policy can be fitted to this log: {defect.message}")
-    solution = agent.refit()._learner.solution
+    can_teach(learner)  # it warns of a defect that is not total
+    learner.solve()  # `refit` would first solve for an exploring policy, which seeks the model's gaps
+    warn_of_findings(learner, diagnose=False)
+    solution = learner.solution
     assert solution
 
     rng, episodes = np.random.default_rng(seed), split_episodes(sample)

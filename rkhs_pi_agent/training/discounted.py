@@ -24,6 +24,15 @@ from rkhs_pi_agent.model.finite_horizon.costs import fit_costs
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.regression import evenly
 from rkhs_pi_agent.training.diagnosis import Diagnosis
+from rkhs_pi_agent.training.discounted_exploration import (
+    EXPLORING,
+    FINAL,
+    FROM_A_LOG,
+    RiskAttitude,
+    around_policy,
+    curiosity,
+    undirected,
+)
 from rkhs_pi_agent.training.exploration import Behaviour
 from rkhs_pi_agent.training.learning_curve import progress, shortfall
 from rkhs_pi_agent.training.policy import Policy
@@ -45,32 +54,7 @@ class Schedule:
     unlimited_episode: int = 200  # steps, assumed until a time limit has been met
 
 
-@dataclass(frozen=True)
-class Exploration:
-    curiosity: float = 2.5  # for the model's errors, in deviations of the reward, before any reward has been seen
-    curiosity_halving: float = 0.05  # the share of rewarded transitions that halves it
-    first_std: float = 0.8  # of the noise, before there is a policy
-    max_std: float = 0.8  # large noise finds contacts
-    min_std: float = 0.15
-    min_std_at_risk: float = 0.04  # where episodes terminate: small noise lets a delicate balance last
-    trial_share: float = 0.2  # of the steps, at most, that try the policy with next to no noise
-    trial_std: float = 0.02
-    steps_per_std: int = 100
-    correlation: float = 0.7  # of the noise, over one step of the model
-
-
-@dataclass(frozen=True)
-class RiskAttitude:
-    """How a solve treats what the model does not know. `Bonus` defines the last two."""
-
-    optimism: float  # the quantile of the values that an unknown state is worth
-    information: float
-    caution: float  # more keeps to slow gaits, and less lets the model be exploited
-
-
-SCHEDULE, EXPLORATION = Schedule(), Exploration()
-EXPLORING, FINAL = RiskAttitude(0.9, 0.5, 0.12), RiskAttitude(0.5, 0.0, 0.2)
-FROM_A_LOG = RiskAttitude(0.05, -2.0, 0.2)  # its policy has never been tried, so it keeps to the data
+SCHEDULE = Schedule()
 
 
 @dataclass(frozen=True)
@@ -100,22 +84,10 @@ class Discounted:
         return Solution(self.state.seen, Clock(0.0, 1.0), self.discount(), self._policy(model, exploring=False), model)
 
     def behaviour(self, observations: Array) -> Behaviour:
-        """The noise's deviation sweeps its range evenly on a log scale, by the golden ratio.
-
-        Mostly the policy's action is held as the model holds it, so that whatever the plan counts on gets tried.
-        Under a sparse reward, noise can break a fruitless cycle that `predict` would stay in, so some spells have none.
-        """
-        state, policy, model = self.state, self._last_policy, self._last_model
-        correlation = EXPLORATION.correlation ** (1 / (model.repeat if model else 1))
-        if policy is None:
-            return Behaviour(state.passive_actions(len(observations)), EXPLORATION.first_std, correlation)
-        period = state.seen // EXPLORATION.steps_per_std
-        phase = period * (5**0.5 - 1) / 2 % 1
-        if model and phase < min(model.sparsity, EXPLORATION.trial_share):
-            return Behaviour(policy.act(observations), EXPLORATION.trial_std, correlation)
-        low = EXPLORATION.min_std_at_risk if model and model.termination else EXPLORATION.min_std
-        std = low * (EXPLORATION.max_std / low) ** phase
-        return Behaviour(policy.act(observations), std, correlation, model.repeat if model and period % 4 < 3 else 1)
+        policy, model = self._last_policy, self._last_model
+        if policy is None or model is None:
+            return undirected(self.state.passive_actions(len(observations)), model)
+        return around_policy(policy.act(observations), model, self.state.seen)
 
     def diagnose(self, refit: bool) -> tuple[Diagnosis | None, PlantModel, Sample]:
         """The held-out transitions are the latest. If the last fit saw them all, `refit` makes one that has not."""
@@ -188,20 +160,14 @@ class Discounted:
         scale = float(model.repeat * (rewards.std() or max(abs(rewards[0]), 1e-3)))
         bonus, ceiling = Bonus(attitude.information), np.inf
         if model.termination is None:
-            few, weight = windows[evenly(len(windows), 2_000)], exploring * self._curiosity(model) - attitude.caution
-            bonus = Bonus.of(model.transition, few, attitude.information, weight)
+            refits = int(2 * self.state.seen**0.5 / SCHEDULE.gap_per_root)  # so far, by the schedule
+            weight = exploring * curiosity(model, refits) - attitude.caution
+            bonus = Bonus.of(model.transition, windows[evenly(len(windows), 2_000)], attitude.information, weight)
         elif model.reward and not exploring:  # what is left of the bonus would make termination look too dear
             ceiling = max(rewards.max() * model.repeat / (1 - discount), model.termination.high, 0)
         if exploring:
             reward = shaped(reward, windows.next_states, rewards)
         return Objective(model, reward, discount, scale, bonus, ceiling=ceiling)
-
-    def _curiosity(self, model: PlantModel) -> float:
-        """Once a reward has been seen, every third policy has none, and goes after that reward alone."""
-        refits = int(2 * self.state.seen**0.5 / SCHEDULE.gap_per_root)
-        if model.sparsity < 1 and refits % 3 == 0:
-            return 0.0
-        return EXPLORATION.curiosity * 0.5 ** ((1 - model.sparsity) / EXPLORATION.curiosity_halving)
 
     def _iterations(self, model: PlantModel, last: StationaryPolicy | None, exploring: bool) -> int:
         """In proportion to the transitions that the `last` policy has not seen."""
@@ -209,7 +175,7 @@ class Discounted:
             return 1  # Riccati's solution is all but sure to be chosen again
         steps = max(self.refit_gap(len(self._sample)), self._new if last else len(self._sample))
         iterations = np.clip(steps / SCHEDULE.steps_per_iteration, SCHEDULE.min_iterations, SCHEDULE.max_iterations)
-        multiple = (1 if last else 2) * (1 if exploring else SCHEDULE.final_multiple)
+        multiple = (1 if exploring else SCHEDULE.final_multiple) + (last is None)
         return int(iterations * multiple)
 
     def _weighted(self, windows: Windows, policy: StationaryPolicy) -> tuple[Windows, Array] | None:
