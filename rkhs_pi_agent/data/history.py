@@ -29,21 +29,27 @@ def action_delay(states: Array, actions: Array, moves: Array, preceding: Array, 
     return lag if strengths[lag] > max(5 * strengths[0], 30) else 0
 
 
-def hidden_share(errors: Array, moves: Array, actions: Array, preceding: Array, rows: Array) -> float:
-    """The largest share of a dimension's motion that a model misses and the last few steps predict.
+def hidden_share(predicted: Array, actual: Array, moves: Array, actions: Array, preceding: Array, rows: Array) -> float:
+    """The largest share of a dimension's motion that a model misses and the last few steps mostly predict.
 
-    `errors` are the model's on `rows`, (m, d), in standard deviations of the moves.
+    `predicted` and `actual` are the moves from `rows`, (m, d). The prediction is a regressor too: a model that lacks
+    state fits what it can by chance, and the past can only replace that, not add to it.
     """
     past = chains(preceding, rows, 4)[1:]
     known = past[-1] >= 0
-    design = np.hstack([*moves[past[:, known]], *actions[past[:, known]]])
+    design = np.hstack([predicted[known], *moves[past[:, known]], *actions[past[:, known]]])
     if len(design) < 4 * design.shape[1]:
         return np.nan
-    design, errors = _standardised(design), errors[known].clip(-3, 3)
+    design, errors = _standardised(design), ((actual - predicted) / spread(moves.T))[known].clip(-3, 3)
     errors -= errors.mean(axis=0)
-    left = (errors - design @ np.linalg.lstsq(design, errors, rcond=1e-5)[0]).var(axis=0)
-    explained = errors.var(axis=0) - left * len(design) / (len(design) - design.shape[1])
-    return float(np.clip(explained[explained > left].max(initial=0), 0, 1))
+    without, left = (_unexplained(each, errors) for each in (design[:, : moves.shape[1]], design))
+    explained = without - left
+    return float(np.clip(explained[explained > 2 * left].max(initial=0), 0, 1))
+
+
+def _unexplained(design: Array, targets: Array) -> Array:
+    """The variance of each of the `targets`' columns about a least-squares fit, corrected for its size."""
+    return (targets - design @ np.linalg.lstsq(design, targets, rcond=1e-5)[0]).var(axis=0, ddof=design.shape[1])
 
 
 def _standardised(rows: Array) -> Array:

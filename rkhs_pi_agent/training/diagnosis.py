@@ -16,7 +16,7 @@ class Limits:
     dynamics_error: float = 0.1  # with a horizon
     cost_error: float = 0.5
     non_affinity: float = 0.1
-    hidden_state: float = 0.15
+    hidden_state: float = 0.1
     path_error: float = 0.5
     optimism: float = 0.25
     progress: float = 0.6
@@ -40,7 +40,7 @@ class Diagnosis:
         path_error: Of the states' variance, not predicted at the end of a path of the planner's length.
         predicted_return: The model's reward along those paths, per step, under the actions that were taken.
         realised_return: What they really earned, per step.
-        optimism: The excess of the one over the other, beyond chance, in the rewards' range.
+        optimism: The excess of the one over the other, beyond chance, in the rewards' deviations.
         progress: Of all the gain in return so far, what the latest third of the transitions brought.
         shortfall: Of the way from a poor reward to the best seen, what the latest third of the transitions lacks.
         horizons: How many times the transitions span 1 / (1 − γ) steps, over which returns add up.

@@ -101,20 +101,18 @@ def with_history(diagnosis: Diagnosis, model: Model | PlantModel, sample: Sample
     following = successors(sample)
     if isinstance(model, Model):
         rows, states, moves = evenly(len(sample), 2 * MAX_ROWS), sample.states, sample.next_states - sample.states
-        errors = (sample.next_states[rows] - model.dynamics.at(states[rows])(sample.actions[rows])).T
+        predicted, actual = model.dynamics.at(states[rows])(sample.actions[rows]) - states[rows], moves[rows]
     else:
         windows = Windows.of(sample, following, model.encoding, model.repeat)
         windows = windows[np.flatnonzero(windows.full)[evenly(int(windows.full.sum()), 2 * MAX_ROWS)]]
         rows, states = windows.rows[0], model.encoding(sample.states).T
-        moves, predicted = (
-            model.encoding(sample.next_states).T - states,
-            model.transition(windows.states, windows.actions),
-        )
-        errors = (windows.next_states - windows.states) / model.repeat - predicted[0]
+        moves = model.encoding(sample.next_states).T - states
+        predicted = model.transition(windows.states, windows.actions)[0].T
+        actual = (windows.next_states - windows.states).T / model.repeat
     preceding = predecessors(following)
     return replace(
         diagnosis,
-        hidden_state=hidden_share(errors.T / spread(moves.T), moves, sample.actions, preceding, rows),
+        hidden_state=hidden_share(predicted, actual, moves, sample.actions, preceding, rows),
         delay=action_delay(states, sample.actions, moves, preceding, rows),
     )
 
