@@ -3,6 +3,7 @@
 import json
 import warnings
 from contextlib import ExitStack
+from dataclasses import asdict
 from time import process_time
 from typing import Any
 
@@ -39,6 +40,7 @@ def run_agent(task: Task, steps: int, settings: dict[str, Any], beside_sac: bool
     episodes = scored_episodes(agent, task)
     observations = [observation for episode in episodes for observation in episode.observations]
     watches = time_predictions([agent, sac.model] if sac else [agent], observations, TIMED_PREDICTIONS)
+    diagnosis = agent.diagnose()
     result = {
         "task": task.name,
         "seed": seed,
@@ -53,7 +55,8 @@ def run_agent(task: Task, steps: int, settings: dict[str, Any], beside_sac: bool
         "gamma": agent.gamma,
         "predicted_return": predicted_return(agent, episodes),
         "realised_return": np.mean([discounted_return(episode, agent.gamma) for episode in episodes]),
-        "findings": agent.diagnose().findings(),
+        "diagnosis": asdict(diagnosis),
+        "findings": diagnosis.findings(),
         "curve": curve.points,
     }
     if sac:
