@@ -125,7 +125,7 @@ class RKHSPI(SB3Members):
     ) -> None:
         arguments = dict(locals())
         settings = Settings.from_keywords(
-            {each.name: arguments[each.name] for each in fields(Settings)} | network_settings
+            {each.name: arguments[each.name] for each in fields(Settings)} | network_settings, others=arguments
         )
         given = {name: arguments[name] for name in DECLARABLE if arguments[name] is not None}
         if env is None and hasattr(policy, "step"):

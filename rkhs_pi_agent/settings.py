@@ -1,6 +1,7 @@
 """What a user may choose. The defaults serve every environment."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Real
@@ -61,11 +62,13 @@ class Settings:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
+    def from_keywords(cls, keywords: dict[str, Any], others: Iterable[str] = ()) -> "Settings":
+        """`others` are the caller's own keywords, which a misspelt one may have meant."""
         names = [field.name for field in fields(cls)]
         for name in sorted(keywords.keys() - NETWORK_SETTINGS - set(names)):
-            hint = ", ".join(get_close_matches(name, names) or names)
-            raise TypeError(f"RKHSPI has no setting {name!r}: did you mean one of {hint}?")
+            close = get_close_matches(name, [*names, *others], 1, 0.7)
+            hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(names)}"
+            raise TypeError(f"RKHSPI has no setting {name!r}: {hint}")
         if ignored := sorted(keywords.keys() & NETWORK_SETTINGS):
             warnings.warn(
                 f"RKHSPI trains no neural network, so it ignores {', '.join(ignored)}: remove them",

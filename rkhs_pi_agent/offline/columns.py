@@ -22,7 +22,9 @@ class Columns:
             if not isinstance(name, str) or not name.strip():
                 raise ValueError(f"{name!r} is not a column's name: give the text of its header")
             if self.names.count(name) > 1:
-                raise ValueError(f"the column {name!r} is named twice: give each column one part")
+                raise ValueError(
+                    f"the column {name!r} is named twice: give each column one part, and quote a name that has spaces"
+                )
 
     @property
     def numeric(self) -> tuple[str, ...]:

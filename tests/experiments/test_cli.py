@@ -82,7 +82,7 @@ def test_arm_picture_and_slit_video(tmp_path):
         (["--steps", "10.000"], "not a whole number"),
         (["--env-kwargs", "colour=red"], "colour"),
         (["--env-kwargs", "{target"], "name=value"),
-        (["--settings", "rnk=3"], "did you mean one of rank"),
+        (["--settings", "rnk=3"], "did you mean rank"),
         (["--algo", "sac", "--estimator", "linear"], "leave it out"),
         (["--env", "toys:Faulty-v0", "--env-kwargs", "fault=reward"], "NaN"),
         (["--env", "toys:Faulty-v0", "--env-kwargs", "fault=observation", "--algo", "ppo"], "NaN"),

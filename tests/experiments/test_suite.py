@@ -122,10 +122,10 @@ def test_tasks_by_name_or_id():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--tasks", "walker-stand"], "choose from reach"),
-        (["--held-out", "--tasks", "reach"], "choose from point_mass-easy"),
+        (["--tasks", "walker-walk"], "choose from reach"),
+        (["--held-out", "--tasks", "reach"], "choose from reacher-hard"),
         (["--budget-scale", "0"], "not a positive number"),
-        (["--set", "rnk=3"], "did you mean one of rank"),
+        (["--set", "rnk=3"], "did you mean rank"),
     ],
 )
 def test_bad_input_gets_one_line(suite, capsys, arguments, message):
