@@ -158,6 +158,7 @@ class RKHSPI(SB3Members):
         self._skill: SkillSpace | None = None
         self._tracker: EpisodeTracker | None = None
         self._last_read: Array | None = None
+        self._last_draw: tuple[Array, Array, Array] | None = None  # of `explore`, until it is observed
         self._learning = False
         self._solve_after: float = np.inf
 
@@ -254,6 +255,8 @@ class RKHSPI(SB3Members):
         columns = observations, actions, rewards, next_observations, terminated, truncated, action_means, action_stds
         batch = offline.from_arrays(self._spaces, *columns)
         offline.check_not_overwritten(observations, next_observations, batch, self._last_read)
+        if self._last_draw:
+            batch, self._last_draw = offline.with_behaviour(batch, *self._last_draw), None
         buffer = self._learner.buffer
         self._tracker = self._tracker or EpisodeTracker(buffer.transitions if len(buffer) else None)
         self._extend([self._tracker.link(batch)])
@@ -329,7 +332,8 @@ class RKHSPI(SB3Members):
         rows, batched = self._read(observation)
         if batched:
             raise ValueError("explore() takes one observation at a time, not a batch")
-        return self._spaces.to_env(self._noise.perturb(*self._learner.behaviour(rows))[0])[0]
+        self._last_draw = self._noise.perturb(*self._learner.behaviour(rows))
+        return self._spaces.to_env(self._last_draw[0])[0]
 
     def log_psi(self, observation: Any) -> Array:
         """log Ψ̄, one value for each observation. Times -`temperature`, it is the cost to go."""

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,13 @@ def from_arrays(
         terminated=ends[0],
         truncated=ends[1],
     )
+
+
+def with_behaviour(batch: Transitions, draws: Array, means: Array, stds: Array) -> Transitions:
+    """Record the Gaussian of the exploring `draws`, (1, k), if they are the actions of the `batch`."""
+    if len(batch) == 1 and np.isnan(batch.action_stds).all() and np.allclose(batch.actions, draws.clip(-1, 1), 0, 1e-4):
+        return replace(batch, action_means=means, action_stds=stds)
+    return batch
 
 
 def check_not_overwritten(

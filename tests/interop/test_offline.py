@@ -32,6 +32,7 @@ def test_a_robots_own_loop():
         if episode % 10 == 9:
             agent.refit()
     assert transitions(agent).first.sum() == 20
+    assert np.isfinite(transitions(agent).action_stds).all()
     assert agent.predict(PROBES)[0][:, 0] == pytest.approx(env.best_action(PROBES[:, 0], 0), abs=0.1)
 
 
@@ -74,3 +75,9 @@ def test_bad_arrays_add_nothing(change, message):
             **{"observations": pair, "actions": [0, 0], "rewards": [0, 0], "next_observations": pair} | change
         )
     assert not len(agent._learner.buffer)
+
+
+def test_an_action_that_replaces_the_exploring_one_has_no_recorded_density():
+    agent = without_env(Reach())
+    agent.observe([0, 0], agent.explore([0, 0]) / 2, 0.0, [0.1, 0.1])
+    assert np.isnan(transitions(agent).action_stds).all()
