@@ -14,6 +14,7 @@ from rkhs_pi_agent.log.discounted.bonus import Bonus
 from rkhs_pi_agent.log.discounted.iteration import passive_policy, solve_discounted, starting_policy
 from rkhs_pi_agent.log.discounted.origins import Origins
 from rkhs_pi_agent.log.discounted.path_integral import Objective
+from rkhs_pi_agent.log.discounted.prior import BehaviourPrior
 from rkhs_pi_agent.log.discounted.riccati import or_riccati
 from rkhs_pi_agent.log.discounted.shaping import shaped
 from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
@@ -147,8 +148,14 @@ class Discounted:
         origins = Origins(windows.states, rewards, sample.first[windows.rows[0]], model.domain, rng)
         last = self._last_policy if state.exploration and state.exploration.seen > state.task_began else None
         restarted = model is not self._last_model and not model.age
+        iterations = self._iterations(model, last, exploring)
+        if attitude.prior and not model.transition.is_linear:  # an affine model holds away from the data too
+            prior = BehaviourPrior.of(sample, model.encoding, attitude.prior, rng)
+            objective = replace(objective, prior=prior)
+            last, restarted = replace(passive_policy(model, 0.0), actor=prior.mean), False
+            iterations = min(self._iterations(model, None, exploring), SCHEDULE.max_iterations)
         start = starting_policy(model, origins, last, restarted, state.settings.rank, rng)
-        iterations, observed = self._iterations(model, last, exploring), self._weighted(windows, start)
+        observed = self._weighted(windows, start)
         policy = solve_discounted(objective, origins, start, iterations, attitude.optimism, observed, rng)
         if model.termination or (model.transition.is_linear and np.ptp(rewards)):
             return or_riccati(policy, objective, sample, origins, rng)

@@ -22,16 +22,17 @@ class Exploration:
 
 @dataclass(frozen=True)
 class RiskAttitude:
-    """`Bonus` defines the last two."""
+    """`Bonus` defines the information and the caution."""
 
     optimism: float  # the quantile of the values that an unknown state is worth
     information: float
     caution: float  # more keeps to slow gaits, and less lets the model be exploited
+    prior: float = 0.0  # the weight of the `BehaviourPrior`, in deviations of the reward
 
 
 EXPLORATION = Exploration()
 EXPLORING, FINAL = RiskAttitude(0.9, 0.5, 0.12), RiskAttitude(0.5, 0.0, 0.2)
-FROM_A_LOG = RiskAttitude(0.05, -2.0, 0.2)  # its policy has never been tried, so it keeps to the data
+FROM_A_LOG = RiskAttitude(0.05, -2.0, 0.2, 0.5)  # its policy has never been tried, so it keeps to the data
 
 
 def undirected(means: Array, model: PlantModel | None) -> Behaviour:

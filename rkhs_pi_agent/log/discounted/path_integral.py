@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhs_pi_agent.log.discounted.bonus import Bonus
+from rkhs_pi_agent.log.discounted.prior import BehaviourPrior
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion import KernelExpansion
@@ -43,6 +44,7 @@ class Objective:
     discount: float  # of one step of the model
     scale: float = 0.0  # the standard deviation of its reward
     bonus: Bonus = Bonus()  # in that scale  # noqa: RUF009
+    prior: BehaviourPrior | None = None  # its cost is in that scale too
     unknown_value: float = 0.0
     ceiling: float = np.inf  # no state is worth more
     correction: KernelExpansion | None = None  # what a step of the policy earns beyond the model's account
@@ -116,6 +118,8 @@ def _advance(paths: _Paths, actions: Array, count: int, objective: Objective, rn
     step = model.step(paths.states, actions, objective.reward, model.draw(count, rng, PATHS.noise))
     trust = limit / np.maximum(step.leverage, limit)
     rewards = step.rewards + objective.scale * objective.bonus(np.minimum(step.leverage, limit), step.noise)
+    if objective.prior:
+        rewards -= objective.scale * objective.prior.cost(paths.states, actions)
     if model.repeat > 1 and len(paths.actions) == 2:
         # Holding an action lags, and so can sustain a chatter that the agent, acting at every step, would not have.
         before, last = paths.actions
