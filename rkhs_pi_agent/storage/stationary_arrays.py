@@ -7,6 +7,7 @@ from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.reward import KernelReward, LearnedReward, QuadraticReward
+from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.model.discounted.termination import TerminationModel
 from rkhs_pi_agent.model.discounted.transition import TransitionModel
 from rkhs_pi_agent.model.encoding import Encoding
@@ -47,6 +48,7 @@ def write_plant(model: PlantModel) -> Tree:
         "encoding": _write_encoding(model.encoding),
         "domain": {name: getattr(model.domain, name) for name in DOMAIN},
         "repeat": model.repeat,
+        "set_points": {"differences": model.set_points.differences, "offsets": model.set_points.offsets},
         "sparsity": np.array(model.sparsity),
         "age": model.age,
         "transition": {
@@ -62,6 +64,7 @@ def write_plant(model: PlantModel) -> Tree:
 
 def read_plant(arrays: Tree) -> PlantModel:
     domain, transition = arrays["domain"], arrays["transition"]
+    set_points = SetPoints(arrays["set_points"]["differences"], arrays["set_points"]["offsets"])
     return PlantModel(
         encoding=_read_encoding(arrays["encoding"]),
         domain=Domain(*(domain[name] for name in DOMAIN)),
@@ -72,8 +75,9 @@ def read_plant(arrays: Tree) -> PlantModel:
             transition["residuals"],
             *transition["limits"].tolist(),
         ),
-        reward=_read_reward(arrays["reward"]) if "reward" in arrays else None,
+        reward=_read_reward(arrays["reward"], set_points) if "reward" in arrays else None,
         termination=_read_termination(arrays["termination"]) if "termination" in arrays else None,
+        set_points=set_points,
         sparsity=float(arrays["sparsity"]),
         age=int(arrays["age"]),
     )
@@ -104,14 +108,14 @@ def _write_reward(reward: LearnedReward) -> Tree:
     }
 
 
-def _read_reward(arrays: Tree) -> LearnedReward:
+def _read_reward(arrays: Tree, set_points: SetPoints) -> LearnedReward:
     if "form" in arrays:
         return QuadraticReward(arrays["form"], bool(arrays["of_next_state"]))
     start = _read_expansion(arrays["start"]) if "start" in arrays else None
     control_cost = read_control_cost(arrays["control_cost"]) if "control_cost" in arrays else None
     assert control_cost is None or isinstance(control_cost, ActionCost)
     low, high = arrays["range"].tolist()
-    return KernelReward(start, _read_expansion(arrays["expansion"]), low, high, control_cost)
+    return KernelReward(start, _read_expansion(arrays["expansion"]), low, high, control_cost, set_points)
 
 
 def _write_termination(termination: TerminationModel) -> Tree:

@@ -20,6 +20,7 @@ from rkhs_pi_agent.log.discounted.shaping import shaped
 from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward, fit_plant, usable
 from rkhs_pi_agent.model.discounted.reward import GivenReward
+from rkhs_pi_agent.model.discounted.set_points import successes
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.model.finite_horizon.costs import fit_costs
 from rkhs_pi_agent.numerics.arrays import Array
@@ -173,7 +174,8 @@ class Discounted:
         elif model.reward and not exploring:  # what is left of the bonus would make termination look too dear
             ceiling = max(rewards.max() * model.repeat / (1 - discount), model.termination.high, 0)
         if exploring:
-            reward = shaped(reward, windows.next_states, rewards)
+            rewarded = successes(self._sample, self._episode_steps)[windows.rows.max(axis=0)]
+            reward = shaped(reward, windows, rewarded, model.set_points, scale / model.repeat)
         return Objective(model, reward, discount, scale, bonus, ceiling=ceiling)
 
     def _iterations(self, model: PlantModel, last: StationaryPolicy | None, exploring: bool) -> int:

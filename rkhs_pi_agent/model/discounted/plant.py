@@ -11,6 +11,7 @@ from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.reward import LearnedReward, QuadraticReward, fit_reward
+from rkhs_pi_agent.model.discounted.set_points import SetPoints, successes
 from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_termination
 from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
 from rkhs_pi_agent.model.discounted.windows import TIME_SCALE, Windows, choose_repeat
@@ -51,6 +52,7 @@ class PlantModel:
     transition: TransitionModel
     reward: LearnedReward | None  # None under a given cost
     termination: TerminationModel | None
+    set_points: SetPoints
     sparsity: float  # the share of the running rewards that equal the lowest
     age: int  # the transitions that have come since it was last fitted from scratch
 
@@ -72,9 +74,8 @@ class PlantModel:
         if self.termination is None:
             return Step(next_states, self.repeat * rewards, 1.0, leverage, noise)
         learned = rewards if reward is self.reward else _learned_rewards(self.reward, next_states, increments, actions)
-        survival, rewards = self.termination(
-            np.vstack([next_states, increments, actions, learned]), self.repeat * rewards
-        )
+        inputs = np.vstack([next_states, increments, actions, learned, self.set_points.error(next_states)])
+        survival, rewards = self.termination(inputs, self.repeat * rewards)
         return Step(next_states, rewards, survival, leverage, noise)
 
     def draw(self, count: int, rng: np.random.Generator, inflation: float = 1.0) -> Draws:
@@ -112,15 +113,29 @@ def fit_plant(
     transition = fit_transition_model(windows, new, last.transition if last else None, warm is None, rng)
     domain = Domain.around(np.hstack([windows.states, windows.next_states]), 1 if transition.is_linear else MARGIN)
 
+    set_points = _set_points(sample, following, encoding, episode_steps)
     reward = termination = None
     if learn_reward:
-        reward = fit_reward(_rewarded(sample), encoding, control_cost, new, warm.reward if warm else None, rng)
+        reward = fit_reward(
+            _rewarded(sample), encoding, control_cost, set_points, new, warm.reward if warm else None, rng
+        )
     if windows.terminated.any():
         predicted = domain.project(windows.states + repeat * transition(windows.states, windows.actions)[0])
         step = predicted, (predicted - windows.states) / repeat, windows.actions
-        inputs = np.vstack([*step, _learned_rewards(reward, *step)])
+        inputs = np.vstack([*step, _learned_rewards(reward, *step), set_points.error(predicted)])
         termination = fit_termination(windows, inputs, new, warm.termination if warm else None, rng)
-    return PlantModel(encoding, domain, repeat, transition, reward, termination, _sparsity(sample), age if warm else 0)
+    return PlantModel(
+        encoding, domain, repeat, transition, reward, termination, set_points, _sparsity(sample), age if warm else 0
+    )
+
+
+def _set_points(sample: Sample, following: Array, encoding: Encoding, episode_steps: int) -> SetPoints:
+    """From the arrivals at a goal: the steps of one stay there are no independent evidence."""
+    succeeded = successes(sample, episode_steps)
+    arrivals, others = succeeded.copy(), np.flatnonzero(~succeeded)
+    arrivals[following[succeeded & (following >= 0)]] = False
+    states = sample.next_states
+    return SetPoints.of(encoding(states[others[evenly(len(others), 1_000)]]), encoding(states[arrivals]))
 
 
 def _sparsity(sample: Sample) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.model.encoding import Encoding
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction, columns
 from rkhs_pi_agent.numerics.descent import Rates
@@ -22,10 +23,12 @@ class KernelReward:
     low: float  # the range seen, which predictions keep to
     high: float
     control_cost: ActionCost | None
+    set_points: SetPoints
 
     def __call__(self, next_states: Array, increments: Array, actions: Array) -> Array:
         """(d, n), (d, n), (k, n) -> (n,)."""
-        rewards = self.expansion(_inputs(next_states, increments, actions))[0].clip(self.low, self.high)
+        inputs = _inputs(self.set_points, next_states, increments, actions)
+        rewards = self.expansion(inputs)[0].clip(self.low, self.high)
         return rewards - self.control_cost(actions.T) if self.control_cost else rewards
 
 
@@ -60,6 +63,7 @@ def fit_reward(
     sample: Sample,
     encoding: Encoding,
     control_cost: ActionCost | None,
+    set_points: SetPoints,
     new: int,
     last: LearnedReward | None,
     rng: np.random.Generator,
@@ -79,7 +83,7 @@ def fit_reward(
     if quadratic and error(quadratic) < 1e-4 * rewards.std():
         return quadratic
     start = last.start if isinstance(last, KernelReward) else None
-    kernel = _fit_kernel(_inputs(*steps), sample, control_cost, new, start, rng)
+    kernel = _fit_kernel(_inputs(set_points, *steps), sample, control_cost, set_points, new, start, rng)
     return quadratic if quadratic and kernel.start and error(quadratic) < error(kernel) else kernel
 
 
@@ -87,6 +91,7 @@ def _fit_kernel(
     inputs: Array,
     sample: Sample,
     control_cost: ActionCost | None,
+    set_points: SetPoints,
     new: int,
     start: KernelExpansion | None,
     rng: np.random.Generator,
@@ -95,7 +100,8 @@ def _fit_kernel(
     rewards = -sample.costs + (control_cost(sample.actions) if control_cost else 0)
     low, high = float(rewards.min()), float(rewards.max())
     if high - low <= 1e-6 * np.abs(sample.costs).max():
-        return KernelReward(None, KernelExpansion.constant(len(inputs), rewards[:1]), low, high, control_cost)
+        constant = KernelExpansion.constant(len(inputs), rewards[:1])
+        return KernelReward(None, constant, low, high, control_cost, set_points)
     rarity = np.abs(rewards - np.median(rewards))
     start = fit_expansion(
         start,
@@ -109,8 +115,8 @@ def _fit_kernel(
     )
     errors = rewards - start(inputs)
     refinement = Posterior.of(start, inputs, errors, robust_counts(np.abs(errors[0]))).mean
-    return KernelReward(start, start.with_weights(start.weights + refinement), low, high, control_cost)
+    return KernelReward(start, start.with_weights(start.weights + refinement), low, high, control_cost, set_points)
 
 
-def _inputs(next_states: Array, increments: Array, actions: Array) -> Array:
-    return np.concatenate([next_states, increments, actions, actions * actions])
+def _inputs(set_points: SetPoints, next_states: Array, increments: Array, actions: Array) -> Array:
+    return np.concatenate([next_states, increments, actions, actions * actions, set_points.error(next_states)])
