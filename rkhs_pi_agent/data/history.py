@@ -1,11 +1,21 @@
 """Whether the past says more about the next step than the observation does: a delay, or hidden state."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.numerics.arrays import Array, spread
 
 MAX_DELAY = 10
+
+
+class Fit(NamedTuple):
+    """A model's moves from some `rows` of a sample, and their errors in standard deviations of the moves."""
+
+    rows: Array  # (m,)
+    predicted: Array  # (m, d)
+    errors: Array  # (m, d)
 
 
 def action_delay(states: Array, actions: Array, moves: Array, preceding: Array, rows: Array) -> int:
@@ -29,27 +39,35 @@ def action_delay(states: Array, actions: Array, moves: Array, preceding: Array, 
     return lag if strengths[lag] > max(5 * strengths[0], 30) else 0
 
 
-def hidden_share(predicted: Array, actual: Array, moves: Array, actions: Array, preceding: Array, rows: Array) -> float:
+def explains_errors(lag: int, fit: Fit, actions: Array, preceding: Array) -> bool:
+    """Whether the action at that `lag` predicts some of the model's errors. A nonlinear plant can feign a delay."""
+    past = chains(preceding, fit.rows, lag + 1)
+    past = past[:, known := past[-1] >= 0]
+    explained, left = _explained(fit.errors[known], [fit.predicted[known], actions[past[0]]], [actions[past[-1]]])
+    return bool((explained > 0.05 * left).any())
+
+
+def hidden_share(fit: Fit, moves: Array, actions: Array, preceding: Array) -> float:
     """The largest share of a dimension's motion that a model misses and the last few steps mostly predict.
 
-    `predicted` and `actual` are the moves from `rows`, (m, d). The prediction is a regressor too: a model that lacks
-    state fits what it can by chance, and the past can only replace that, not add to it.
+    The prediction is a regressor too: a model that lacks state fits what it can by chance, and the past replaces that.
     """
-    past = chains(preceding, rows, 4)[1:]
-    known = past[-1] >= 0
-    design = np.hstack([predicted[known], *moves[past[:, known]], *actions[past[:, known]]])
-    if len(design) < 4 * design.shape[1]:
+    past = chains(preceding, fit.rows, 4)[1:]
+    past = past[:, known := past[-1] >= 0]
+    if known.sum() < 16 * (moves.shape[1] + actions.shape[1]):
         return np.nan
-    design, errors = _standardised(design), ((actual - predicted) / spread(moves.T))[known].clip(-3, 3)
-    errors -= errors.mean(axis=0)
-    without, left = (_unexplained(each, errors) for each in (design[:, : moves.shape[1]], design))
-    explained = without - left
+    explained, left = _explained(fit.errors[known], [fit.predicted[known]], [*moves[past], *actions[past]])
     return float(np.clip(explained[explained > 2 * left].max(initial=0), 0, 1))
 
 
-def _unexplained(design: Array, targets: Array) -> Array:
-    """The variance of each of the `targets`' columns about a least-squares fit, corrected for its size."""
-    return (targets - design @ np.linalg.lstsq(design, targets, rcond=1e-5)[0]).var(axis=0, ddof=design.shape[1])
+def _explained(errors: Array, given: list[Array], added: list[Array]) -> tuple[Array, Array]:
+    """Of each dimension's variance, what the `added` regressors explain beyond those `given`, and what is left."""
+    errors = errors.clip(-3, 3) - errors.clip(-3, 3).mean(axis=0)
+    without, left = (
+        (errors - design @ np.linalg.lstsq(design, errors, rcond=1e-5)[0]).var(axis=0, ddof=design.shape[1])
+        for design in (_standardised(np.hstack(given)), _standardised(np.hstack(given + added)))
+    )
+    return without - left, left
 
 
 def _standardised(rows: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rkhs_pi_agent.data.chains import chains, predecessors, successors
-from rkhs_pi_agent.data.history import action_delay, hidden_share
+from rkhs_pi_agent.data.history import Fit, action_delay, explains_errors, hidden_share
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.log.discounted.path_integral import PATHS
 from rkhs_pi_agent.model.discounted.plant import PlantModel
@@ -109,12 +109,10 @@ def with_history(diagnosis: Diagnosis, model: Model | PlantModel, sample: Sample
         moves = model.encoding(sample.next_states).T - states
         predicted = model.transition(windows.states, windows.actions)[0].T
         actual = (windows.next_states - windows.states).T / model.repeat
-    preceding = predecessors(following)
-    return replace(
-        diagnosis,
-        hidden_state=hidden_share(predicted, actual, moves, sample.actions, preceding, rows),
-        delay=action_delay(states, sample.actions, moves, preceding, rows),
-    )
+    preceding, fit = predecessors(following), Fit(rows, predicted, (actual - predicted) / spread(moves.T))
+    lag = action_delay(states, sample.actions, moves, preceding, rows)
+    delay = lag if lag and explains_errors(lag, fit, sample.actions, preceding) else 0
+    return replace(diagnosis, hidden_state=hidden_share(fit, moves, sample.actions, preceding), delay=delay)
 
 
 def reward_varies(sample: Sample) -> bool:
