@@ -49,23 +49,32 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
 
 
 def unwrapped_periods(sample: Sample, periods: Array, eligible: Array, encode: Callable[..., Array]) -> Array:
-    """`periods`, with 2π or 360 for each dimension whose motion that explains better. `encode(periods, states)`."""
-    moves, extent = wrap(sample.next_states - sample.states, periods), np.ptp(sample.states, axis=0)
+    """`periods`, with 2π or 360 for each dimension whose phase explains the motion. `encode(periods, states)`.
 
-    def error(candidate: Array) -> float:
-        return _held_out_error(np.vstack([encode(candidate, sample.states), sample.actions.T]), moves.T)
+    The phase must do better than the dimension as it is, and than leaving it out: a position that nothing depends
+    on would otherwise pass, by ceasing to mislead. And it must explain the reward about as well, which may count turns.
+    """
+    moves, extent = wrap(sample.next_states - sample.states, periods), np.ptp(sample.states, axis=0)
+    costs = np.nan_to_num(np.where(sample.ended, np.nan, sample.costs), nan=0, posinf=0, neginf=0)
+
+    def errors(candidate: Array, states: Array = sample.states) -> Array:
+        each = _held_out_errors(np.vstack([encode(candidate, states), sample.actions.T]), np.vstack([moves.T, costs]))
+        return np.array([each[:-1].sum(), each[-1]])
 
     for turn in (2 * np.pi, 360.0) if len(sample) >= 100 else ():
         slow = moves.std(axis=0) < np.minimum(turn / 20, 0.3 * sample.states.std(axis=0))
         for dim in np.flatnonzero((extent > turn) & slow & eligible & (periods == 0)):
-            candidate = np.where(np.arange(len(periods)) == dim, turn, periods)
-            if error(candidate) < error(periods) - 0.3:
+            chosen = np.arange(len(periods)) == dim
+            candidate = np.where(chosen, turn, periods)
+            (motion, reward), (plain_motion, plain_reward) = errors(candidate), errors(periods)
+            better = motion < plain_motion - 0.3 and reward < plain_reward + 0.3
+            if better and motion < errors(periods, sample.states * ~chosen)[0] - 0.3:
                 periods = candidate
     return periods
 
 
-def _held_out_error(points: Array, targets: Array) -> float:
-    """The summed log errors of a small kernel ridge regression, on three tenths of the points, in stretches."""
+def _held_out_errors(points: Array, targets: Array) -> Array:
+    """Each target's log error in a small kernel ridge regression, on three tenths of the points, in stretches."""
     points = (points - points.mean(axis=1, keepdims=True)) / spread(points)[:, None]
     held = np.arange(points.shape[1]) * 10 // points.shape[1] % 3 == 1
     landmarks = points[:, ~held][:, evenly(int((~held).sum()), 150)]
@@ -74,4 +83,4 @@ def _held_out_error(points: Array, targets: Array) -> float:
     known = features[:, ~held]
     weights = np.linalg.solve(known @ known.T + 1e-3 * np.eye(len(known)), known @ targets[:, ~held].T)
     errors = np.abs(weights.T @ features[:, held] - targets[:, held]).mean(axis=1)
-    return float(np.log(errors + 1e-3 * spread(targets)).sum())
+    return np.log(errors + 1e-3 * spread(targets))
