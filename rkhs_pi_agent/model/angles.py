@@ -51,25 +51,27 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
 def unwrapped_periods(sample: Sample, periods: Array, eligible: Array, encode: Callable[..., Array]) -> Array:
     """`periods`, with 2π or 360 for each dimension whose phase explains the motion. `encode(periods, states)`.
 
-    The phase must do better than the dimension as it is, and than leaving it out: a position that nothing depends
-    on would otherwise pass, by ceasing to mislead. And it must explain the reward about as well, which may count turns.
+    The phase must cut the error by a factor of e: against the dimension as it is, against leaving it out, and against
+    a false period. A position that nothing depends on would otherwise pass, by ceasing to mislead.
+    And it must explain the reward about as well, since that may count the turns.
     """
     moves, extent = wrap(sample.next_states - sample.states, periods), np.ptp(sample.states, axis=0)
-    costs = np.nan_to_num(np.where(sample.ended, np.nan, sample.costs), nan=0, posinf=0, neginf=0)
+    costs = np.where(np.isfinite(sample.costs) & ~sample.ended, sample.costs, 0)
 
-    def errors(candidate: Array, states: Array = sample.states) -> Array:
-        each = _held_out_errors(np.vstack([encode(candidate, states), sample.actions.T]), np.vstack([moves.T, costs]))
-        return np.array([each[:-1].sum(), each[-1]])
+    def errors(dim: int, period: float, scale: float = 1) -> tuple[float, float]:
+        chosen = np.arange(len(periods)) == dim
+        states = encode(np.where(chosen, period, periods), sample.states * np.where(chosen, scale, 1))
+        each = _held_out_errors(np.vstack([states, sample.actions.T]), np.vstack([moves.T, costs]))
+        return each[:-1].sum(), each[-1]
 
     for turn in (2 * np.pi, 360.0) if len(sample) >= 100 else ():
         slow = moves.std(axis=0) < np.minimum(turn / 20, 0.3 * sample.states.std(axis=0))
         for dim in np.flatnonzero((extent > turn) & slow & eligible & (periods == 0)):
-            chosen = np.arange(len(periods)) == dim
-            candidate = np.where(chosen, turn, periods)
-            (motion, reward), (plain_motion, plain_reward) = errors(candidate), errors(periods)
-            better = motion < plain_motion - 0.3 and reward < plain_reward + 0.3
-            if better and motion < errors(periods, sample.states * ~chosen)[0] - 0.3:
-                periods = candidate
+            (motion, reward), (plain_motion, plain_reward) = errors(dim, turn), errors(dim, 0)
+            if motion > plain_motion - 1 or reward > plain_reward + 0.5:
+                continue
+            if motion < min(errors(dim, turn, 0)[0], errors(dim, 0.7 * turn)[0]) - 1:
+                periods = np.where(np.arange(len(periods)) == dim, turn, periods)
     return periods
 
 
