@@ -13,7 +13,10 @@ class Rows(SimpleNamespace):
 
 def encode(periods, states):
     position, speed = states.T
-    return np.vstack([np.cos(position), np.sin(position), speed] if periods[0] else [position, speed])
+    if not periods[0]:
+        return states.T
+    phase = 2 * np.pi * position / periods[0]
+    return np.vstack([np.cos(phase), np.sin(phase), speed])
 
 
 def period_found(force, cost, seed):
