@@ -26,12 +26,15 @@ def saved_again(agent):
 def test_released_files_open_whole_and_can_be_saved_again(name):
     expected, loaded = EXPECTED[name], RKHSPI.load(FIXTURES / name)
     slack = 2e-3 if name in ("v1-log", "v1-linear") else 1e-5  # their actions were recorded with another line search
+    rounding = 1e-7
+    if name.startswith("v2"):  # float32 sums differ between processors
+        slack, rounding = 1e-3, 1e-4
     for agent in (loaded, saved_again(loaded)):
         assert len(agent._learner.buffer) == expected["transitions"]
         assert agent.predict(expected["observations"])[0] == pytest.approx(np.array(expected["actions"]), abs=slack)
         if expected["log_psi"]:
             assert agent.log_psi(expected["observations"]) == pytest.approx(
-                expected["log_psi"], abs=1e-7 * np.abs(expected["log_psi"]).max()
+                expected["log_psi"], abs=rounding * np.abs(expected["log_psi"]).max()
             )
         if "temperature" in expected:
             assert agent.temperature == expected["temperature"]
