@@ -332,8 +332,10 @@ class RKHSPI(SB3Members):
         rows, batched = self._read(observation)
         if batched:
             raise ValueError("explore() takes one observation at a time, not a batch")
-        self._last_draw = self._noise.perturb(*self._learner.behaviour(rows))
-        return self._spaces.to_env(self._last_draw[0])[0]
+        draws, means, stds = self._noise.perturb(*self._learner.behaviour(rows))
+        actions = self._spaces.to_env(draws)
+        self._last_draw = self._spaces.from_env(actions), means, stds
+        return actions[0]
 
     def log_psi(self, observation: Any) -> Array:
         """log Ψ̄, one value for each observation. Times -`temperature`, it is the cost to go."""

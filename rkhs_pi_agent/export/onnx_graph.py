@@ -10,7 +10,7 @@ from rkhs_pi_agent.export.interface import Interface
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.numerics.arrays import Array
 
-OPSET, IR_VERSION = 13, 7  # old enough for the runtimes of embedded boards
+OPSET = 13  # old enough for the runtimes of embedded boards
 
 
 def onnx_model(controller: Controller, interface: Interface) -> bytes:
@@ -26,10 +26,9 @@ def onnx_model(controller: Controller, interface: Interface) -> bytes:
 
     ends = (("observation", interface.observations), ("action", interface.actions))
     first, last = (helper.make_tensor_value_info(end, onnx.TensorProto.FLOAT, ["n", len(names)]) for end, names in ends)
-    model = helper.make_model(
+    model = helper.make_model_gen_version(  # the oldest IR version that has the opset
         helper.make_graph(graph.nodes, "policy", [first], [last], graph.constants),
         opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
         producer_name="rkhs-pi",
         doc_string=" ".join(interface.notes),
     )

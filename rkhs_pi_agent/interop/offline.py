@@ -66,9 +66,9 @@ def from_arrays(
     )
 
 
-def with_behaviour(batch: Transitions, draws: Array, means: Array, stds: Array) -> Transitions:
-    """Record the Gaussian of the exploring `draws`, (1, k), if they are the actions of the `batch`."""
-    if len(batch) == 1 and np.isnan(batch.action_stds).all() and np.allclose(batch.actions, draws.clip(-1, 1), 0, 1e-4):
+def with_behaviour(batch: Transitions, actions: Array, means: Array, stds: Array) -> Transitions:
+    """Record the Gaussian of the exploring `actions`, (1, k), if they are those of the `batch`."""
+    if len(batch) == 1 and np.isnan(batch.action_stds).all() and np.allclose(batch.actions, actions, 0, 1e-4):
         return replace(batch, action_means=means, action_stds=stds)
     return batch
 

@@ -56,7 +56,8 @@ def unwrapped_periods(sample: Sample, periods: Array, eligible: Array, encode: C
     And it must explain the reward about as well, since that may count the turns.
     """
     moves, extent = wrap(sample.next_states - sample.states, periods), np.ptp(sample.states, axis=0)
-    costs = np.where(np.isfinite(sample.costs) & ~sample.ended, sample.costs, 0)
+    known = np.isfinite(sample.costs) & ~sample.ended
+    costs = np.where(known, sample.costs - sample.costs[known].sum() / max(known.sum(), 1), 0)
 
     def errors(dim: int, period: float, scale: float = 1) -> tuple[float, float]:
         chosen = np.arange(len(periods)) == dim

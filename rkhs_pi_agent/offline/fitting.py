@@ -18,9 +18,9 @@ from rkhs_pi_agent.offline.prediction import predict_held_out
 from rkhs_pi_agent.offline.record import FIT_RECORD, write_record
 from rkhs_pi_agent.offline.report import FitReport
 from rkhs_pi_agent.offline.returns import estimate_return
+from rkhs_pi_agent.training.validation import MIN_ROWS
 from rkhs_pi_agent.training.verification import can_teach, warn_of_findings
 
-MIN_TRANSITIONS = 100
 FIT_FILES = MODEL, PLOT, _ = "model.zip", "predictions.png", FIT_RECORD
 
 
@@ -55,9 +55,9 @@ def fit_log(log: PlantLog, *, seed: int = 0, gamma: float | None = None, rank: i
     """
     if not isinstance(log, PlantLog):
         raise TypeError(f"fit_log takes the result of read_log, got a {type(log).__name__}: call read_log on it first")
-    if len(log.transitions) < MIN_TRANSITIONS:
+    if len(log.transitions) < MIN_ROWS:
         raise ValueError(
-            f"the log holds {len(log.transitions)} transitions, and a fit needs {MIN_TRANSITIONS}: log for longer"
+            f"the log holds {len(log.transitions)} transitions, and a fit needs {MIN_ROWS}: log for longer"
         )
     agent = log.new_agent(seed=seed, gamma=gamma, rank=rank).observe(*log.transitions.arrays())
     learner = agent._learner

@@ -147,20 +147,28 @@ class Discounted:
         attitude = EXPLORING if exploring else FROM_A_LOG if np.isnan(sample.action_stds[-1]).all() else FINAL
         objective = self._objective(model, windows, rewards, attitude)
         origins = Origins(windows.states, rewards, sample.first[windows.rows[0]], model.domain, rng)
-        last = self._last_policy if state.exploration and state.exploration.seen > state.task_began else None
-        restarted = model is not self._last_model and not model.age
-        iterations = self._iterations(model, last, exploring)
         if attitude.prior and not model.transition.is_linear:  # an affine model holds away from the data too
-            prior = BehaviourPrior.of(sample, model.encoding, attitude.prior, rng)
-            objective = replace(objective, prior=prior)
-            last, restarted = replace(passive_policy(model, 0.0), actor=prior.mean), False
-            iterations = min(self._iterations(model, None, exploring), SCHEDULE.max_iterations)
-        start = starting_policy(model, origins, last, restarted, state.settings.rank, rng)
+            free = state.problem.spaces.action_radius > 0
+            objective = replace(objective, prior=BehaviourPrior.of(sample, model.encoding, free, attitude.prior, rng))
+        start, iterations = self._start(objective, origins, exploring, rng)
         observed = self._weighted(windows, start)
         policy = solve_discounted(objective, origins, start, iterations, attitude.optimism, observed, rng)
         if model.termination or (model.transition.is_linear and np.ptp(rewards)):
             return or_riccati(policy, objective, sample, origins, rng)
         return policy
+
+    def _start(
+        self, objective: Objective, origins: Origins, exploring: bool, rng: np.random.Generator
+    ) -> tuple[StationaryPolicy, int]:
+        """The policy to improve on, which is the prior's mean or else the last one, and for how many iterations."""
+        state, model, rank = self.state, objective.model, self.state.settings.rank
+        if objective.prior:
+            cloned = replace(passive_policy(model, 0.0), actor=objective.prior.mean)
+            iterations = min(self._iterations(model, None, exploring), SCHEDULE.max_iterations)
+            return starting_policy(model, origins, cloned, False, rank, rng), iterations
+        last = self._last_policy if state.exploration and state.exploration.seen > state.task_began else None
+        restarted = model is not self._last_model and not model.age
+        return starting_policy(model, origins, last, restarted, rank, rng), self._iterations(model, last, exploring)
 
     def _objective(self, model: PlantModel, windows: Windows, rewards: Array, attitude: RiskAttitude) -> Objective:
         """What paths earn. Episodes often terminate at a contact, so the model's errors then earn and cost nothing."""

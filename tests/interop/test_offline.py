@@ -81,3 +81,13 @@ def test_an_action_that_replaces_the_exploring_one_has_no_recorded_density():
     agent = without_env(Reach())
     agent.observe([0, 0], agent.explore([0, 0]) / 2, 0.0, [0.1, 0.1])
     assert np.isnan(transitions(agent).action_stds).all()
+
+
+@pytest.mark.parametrize(("low", "high"), [([-1, 0.5], [1, 0.5]), ([5000], [5001])], ids=["fixed", "rounded"])
+def test_exploring_actions_keep_their_density_in_any_space(low, high):
+    agent = RKHSPI(
+        observation_space=gym.spaces.Box(-1, 1, (1,)), action_space=gym.spaces.Box(np.float32(low), np.float32(high))
+    )
+    for _ in range(20):
+        agent.observe([0], agent.explore([0]), 0.0, [0])
+    assert np.isfinite(transitions(agent).action_stds).all()

@@ -24,7 +24,7 @@ def logged(actions):
 def cost_of_an_offset(actions, offset):
     sample = logged(actions)._learner.sample()[1]
     encoding = find_encoding(sample, unwrapped=False)
-    prior = BehaviourPrior.of(sample, encoding, 1.0, np.random.default_rng(0))
+    prior = BehaviourPrior.of(sample, encoding, np.ones(1, bool), 1.0, np.random.default_rng(0))
     return prior.cost(encoding(STATES), (usual(STATES) + offset).T).mean()
 
 

@@ -25,12 +25,15 @@ class BehaviourPrior:
     weight: float  # w, in standard deviations of the reward
 
     @classmethod
-    def of(cls, sample: Sample, encoding: Encoding, weight: float, rng: np.random.Generator) -> "BehaviourPrior":
+    def of(
+        cls, sample: Sample, encoding: Encoding, free: Array, weight: float, rng: np.random.Generator
+    ) -> "BehaviourPrior":
+        """`free`, (k,), is whether each entry of the action has any range."""
         sample = sample[evenly(len(sample), 20_000)]
         states, actions = encoding(sample.states), sample.actions.T.astype(np.float32)
         mean = fit_expansion(None, states, actions, rng, metrics=min(1 + len(sample) // 500, 4), steps=200)
         variances = (actions - mean(states)).var(axis=1, keepdims=True) + 1e-4
-        return cls(mean, np.maximum(1 / variances - 3, 0), weight)
+        return cls(mean, free[:, None] * np.maximum(1 / variances - 3, 0), weight)
 
     def cost(self, states: Array, actions: Array) -> Array:
         """Of `actions`, (k, n), at `states`, (d, n)."""
