@@ -1,9 +1,6 @@
 """Finding the dimensions of the state that are angles, and their periods, from transitions alone."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.numerics.arrays import Array, spread
@@ -48,42 +45,40 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
     return periods
 
 
-def unwrapped_periods(sample: Sample, periods: Array, eligible: Array, encode: Callable[..., Array]) -> Array:
-    """`periods`, with 2π or 360 for each dimension whose phase explains the motion. `encode(periods, states)`.
-
-    The phase must cut the error by a factor of e: against the dimension as it is, against leaving it out, and against
-    a false period. A position that nothing depends on would otherwise pass, by ceasing to mislead.
-    And it must explain the reward about as well, since that may count the turns.
-    """
+def unwrapped_periods(sample: Sample, periods: Array, eligible: Array) -> Array:
+    """`periods`, with 2π or 360 for each dimension that counts on past a turn."""
     moves, extent = wrap(sample.next_states - sample.states, periods), np.ptp(sample.states, axis=0)
-    known = np.isfinite(sample.costs) & ~sample.ended
-    costs = np.where(known, sample.costs - sample.costs[known].sum() / max(known.sum(), 1), 0)
-
-    def errors(dim: int, period: float, scale: float = 1) -> tuple[float, float]:
-        chosen = np.arange(len(periods)) == dim
-        states = encode(np.where(chosen, period, periods), sample.states * np.where(chosen, scale, 1))
-        each = _held_out_errors(np.vstack([states, sample.actions.T]), np.vstack([moves.T, costs]))
-        return each[:-1].sum(), each[-1]
-
-    for turn in (2 * np.pi, 360.0) if len(sample) >= 100 else ():
+    costs = np.where(np.isfinite(sample.costs) & ~sample.ended, sample.costs, np.nan)
+    costs = np.nan_to_num(costs, nan=np.nansum(costs) / max(np.isfinite(costs).sum(), 1))
+    inputs, found = np.vstack([sample.states.T, sample.actions.T]), periods.copy()
+    for turn in (2 * np.pi, 360.0) if len(sample) >= max(100, 10 * len(inputs)) else ():
         slow = moves.std(axis=0) < np.minimum(turn / 20, 0.3 * sample.states.std(axis=0))
-        for dim in np.flatnonzero((extent > turn) & slow & eligible & (periods == 0)):
-            (motion, reward), (plain_motion, plain_reward) = errors(dim, turn), errors(dim, 0)
-            if motion > plain_motion - 1 or reward > plain_reward + 0.5:
-                continue
-            if motion < min(errors(dim, turn, 0)[0], errors(dim, 0.7 * turn)[0]) - 1:
-                periods = np.where(np.arange(len(periods)) == dim, turn, periods)
-    return periods
+        for dim in np.flatnonzero((extent > turn) & slow & eligible & (found == 0)):
+            if _is_periodic(inputs[dim] / turn, np.delete(inputs, dim, axis=0), moves.T, costs):
+                found[dim] = turn
+    return found
 
 
-def _held_out_errors(points: Array, targets: Array) -> Array:
-    """Each target's log error in a small kernel ridge regression, on three tenths of the points, in stretches."""
-    points = (points - points.mean(axis=1, keepdims=True)) / spread(points)[:, None]
-    held = np.arange(points.shape[1]) * 10 // points.shape[1] % 3 == 1
-    landmarks = points[:, ~held][:, evenly(int((~held).sum()), 150)]
-    kernel = (1 + cdist(landmarks.T, points.T, "sqeuclidean") / (4 * len(points))) ** -2
-    features = np.vstack([kernel, points, np.ones(len(held))])
-    known = features[:, ~held]
-    weights = np.linalg.solve(known @ known.T + 1e-3 * np.eye(len(known)), known @ targets[:, ~held].T)
-    errors = np.abs(weights.T @ features[:, held] - targets[:, held]).mean(axis=1)
-    return np.log(errors + 1e-3 * spread(targets))
+def _is_periodic(turns: Array, others: Array, moves: Array, costs: Array) -> bool:
+    """Whether the `moves`, (d, n), depend on the phase of `turns`, (n,), and nothing depends much on their count.
+
+    This is a periodogram. The moves are regressed on the `others`, (m, n), with coefficients that vary as a cosine
+    and a sine. Some move's error must be clearly less at one cycle a turn than at other frequencies: any of them
+    fits a trend, or a position that nothing depends on, about as well.
+    """
+    others, count = (_standardised(each) for each in (others, turns[None]))
+    base, targets = np.vstack([others.clip(-4, 4), np.ones(len(turns))]), _standardised(np.vstack([moves, costs]))
+
+    def log_errors(frequency: float, *trends: Array) -> Array:
+        phase = 2 * np.pi * frequency * turns
+        design = np.vstack([base, base * np.cos(phase), base * np.sin(phase), *trends])
+        weights = np.linalg.solve(design @ design.T + 1e-3 * np.eye(len(design)), design @ targets.T)
+        return np.log((targets - weights.T @ design).std(axis=1) + 1e-2)
+
+    errors = log_errors(1)
+    peak = (np.min([log_errors(frequency) for frequency in (0.5, 0.7, 1.35, 1.7)], axis=0) - errors)[:-1].max()
+    return peak > 0.04 + 20 / len(turns) and (errors - log_errors(1, count * base, count**2)).max() < 0.3 + peak / 4
+
+
+def _standardised(rows: Array) -> Array:
+    return (rows - rows.mean(axis=1, keepdims=True)) / spread(rows)[:, None]

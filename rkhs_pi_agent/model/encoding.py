@@ -4,7 +4,7 @@ An angle becomes its cosine and sine. An older frame of a stack becomes its diff
 speed is all in that small difference. A dimension that is constant but for round-off becomes zero.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -81,10 +81,6 @@ def find_encoding(sample: Sample, unwrapped: bool) -> Encoding:
     newer = newer_frames(sample.states, sample.next_states)
     periods = np.where(newer < 0, wrap_periods(sample.states, sample.actions, sample.next_states), 0)
     centre = np.where((size < 1.001) & (periods == 0) & ~constant, 0, (low + high) / 2)  # a circle stays one
-    encoding = Encoding(centre, periods, newer, frame_padding(sample, newer), constant)
-
-    def encode(candidate: Array, states: Array) -> Array:
-        return replace(encoding, periods=candidate)(states)
-
-    few = sample[evenly(len(sample), 1_500)]
-    return replace(encoding, periods=unwrapped_periods(few, periods, newer < 0, encode)) if unwrapped else encoding
+    if unwrapped:
+        periods = unwrapped_periods(sample[evenly(len(sample), 1_500)], periods, newer < 0)
+    return Encoding(centre, periods, newer, frame_padding(sample, newer), constant)

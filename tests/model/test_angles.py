@@ -11,14 +11,6 @@ class Rows(SimpleNamespace):
         return len(self.states)
 
 
-def encode(periods, states):
-    position, speed = states.T
-    if not periods[0]:
-        return states.T
-    phase = 2 * np.pi * position / periods[0]
-    return np.vstack([np.cos(phase), np.sin(phase), speed])
-
-
 def period_found(force, cost, seed):
     """Of a position that covers several turns, in ten runs that each drift their own way."""
     rng, states, actions = np.random.default_rng(seed), [], []
@@ -32,7 +24,7 @@ def period_found(force, cost, seed):
     states, inner = np.array(states), np.flatnonzero(np.arange(1000) % 100 < 99)
     sample = Rows(states=states[inner], actions=np.array(actions)[inner], next_states=states[inner + 1])
     sample.costs, sample.ended = cost(sample.states[:, 0]), np.zeros(len(inner), bool)
-    return unwrapped_periods(sample, np.zeros(2), np.ones(2, bool), encode)[0]
+    return unwrapped_periods(sample, np.zeros(2), np.ones(2, bool))[0]
 
 
 @pytest.mark.parametrize("seed", range(5))
