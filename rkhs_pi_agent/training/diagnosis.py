@@ -16,7 +16,7 @@ class Limits:
     dynamics_error: float = 0.1  # with a horizon
     cost_error: float = 0.5
     non_affinity: float = 0.1
-    hidden_state: float = 0.1
+    hidden_state: float = 0.15
     path_error: float = 0.5
     optimism: float = 0.25
     progress: float = 0.6
