@@ -1,5 +1,6 @@
 """The CPU time that the agent and two baselines take to reach a normalised score."""
 
+import warnings
 from dataclasses import dataclass
 from time import process_time
 from typing import Any
@@ -12,6 +13,7 @@ from rkhs_pi_agent.experiments.suite.run import warm_up
 from rkhs_pi_agent.experiments.suite.runner import Variant
 from rkhs_pi_agent.experiments.suite.scoring import score_of, scored_episodes
 from rkhs_pi_agent.experiments.suite.tasks import Task
+from rkhs_pi_agent.training.diagnosis import DiagnosisWarning
 
 TARGET = 0.8
 MAX_CPU_SECONDS = 900.0
@@ -42,7 +44,7 @@ def agent_ladder(task: Task, seed: int) -> list[Point]:
 
 
 def _train_agent(task: Task, steps: int, seed: int) -> Point:
-    with task.make_env() as env:
+    with task.make_env() as env, warnings.catch_warnings(action="ignore", category=DiagnosisWarning):
         agent, seconds = timed(lambda: RKHSPI(env=env, seed=seed).learn(steps))
     return Point(steps, seconds, score_of(scored_episodes(agent, task)))
 
