@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhs_pi_agent.data.chains import chains
-from rkhs_pi_agent.numerics.arrays import Array, spread
+from rkhs_pi_agent.numerics.arrays import Array, standardised
 
 MAX_DELAY = 10
 
@@ -62,7 +62,8 @@ def hidden_share(fit: Fit, moves: Array, actions: Array, preceding: Array) -> fl
 
 def _explained(errors: Array, given: list[Array], added: list[Array]) -> tuple[Array, Array]:
     """Of each dimension's variance, what the `added` regressors explain beyond those `given`, and what is left."""
-    errors = errors.clip(-3, 3) - errors.clip(-3, 3).mean(axis=0)
+    errors = errors.clip(-3, 3)
+    errors -= errors.mean(axis=0)
     without, left = (
         (errors - design @ np.linalg.lstsq(design, errors, rcond=1e-5)[0]).var(axis=0, ddof=design.shape[1])
         for design in (_standardised(np.hstack(given)), _standardised(np.hstack(given + added)))
@@ -71,4 +72,4 @@ def _explained(errors: Array, given: list[Array], added: list[Array]) -> tuple[A
 
 
 def _standardised(rows: Array) -> Array:
-    return (rows - rows.mean(axis=0)) / spread(rows.T)
+    return standardised(rows.T).T

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array, spread
+from rkhs_pi_agent.numerics.arrays import Array, standardised
 from rkhs_pi_agent.numerics.regression import evenly
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 
@@ -66,8 +66,8 @@ def _is_periodic(turns: Array, others: Array, moves: Array, costs: Array) -> boo
     and a sine. Some move's error must be clearly less at one cycle a turn than at other frequencies: any of them
     fits a trend, or a position that nothing depends on, about as well.
     """
-    others, count = (_standardised(each) for each in (others, turns[None]))
-    base, targets = np.vstack([others.clip(-4, 4), np.ones(len(turns))]), _standardised(np.vstack([moves, costs]))
+    others, count = (standardised(each) for each in (others, turns[None]))
+    base, targets = np.vstack([others.clip(-4, 4), np.ones(len(turns))]), standardised(np.vstack([moves, costs]))
 
     def log_errors(frequency: float, *trends: Array) -> Array:
         phase = 2 * np.pi * frequency * turns
@@ -78,7 +78,3 @@ def _is_periodic(turns: Array, others: Array, moves: Array, costs: Array) -> boo
     errors = log_errors(1)
     peak = (np.min([log_errors(frequency) for frequency in (0.5, 0.7, 1.35, 1.7)], axis=0) - errors)[:-1].max()
     return peak > 0.04 + 20 / len(turns) and (errors - log_errors(1, count * base, count**2)).max() < 0.3 + peak / 4
-
-
-def _standardised(rows: Array) -> Array:
-    return (rows - rows.mean(axis=1, keepdims=True)) / spread(rows)[:, None]

@@ -25,3 +25,8 @@ def spread(values: Array) -> Array:
     """The deviation of each row, (d, n) -> (d,), or one where a row is constant."""
     deviations = values.std(axis=1, dtype=np.float64)
     return np.where(deviations > 1e-6 * np.abs(values).max(axis=1), deviations, 1.0)
+
+
+def standardised(values: Array) -> Array:
+    """Each row of `values`, (d, n), less its mean and over its `spread`."""
+    return (values - values.mean(axis=1, keepdims=True)) / spread(values)[:, None]

@@ -34,3 +34,7 @@ def test_a_fixed_goal_has_no_set_points(count):
 def test_success_is_what_beats_going_on(running, last, ended, succeeds):
     rewards, ends = np.r_[np.full(50, running), last], np.r_[np.zeros(50, bool), ended]
     assert successes(SimpleNamespace(costs=-rewards, ended=ends), 50).tolist() == [False] * 50 + [succeeds]
+
+
+def test_a_dense_reward_has_no_successes():
+    assert not successes(SimpleNamespace(costs=STATES[0], ended=np.zeros(1_000, bool)), 50).any()

@@ -11,7 +11,7 @@ from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.reward import LearnedReward, QuadraticReward, fit_reward
-from rkhs_pi_agent.model.discounted.set_points import SetPoints, successes
+from rkhs_pi_agent.model.discounted.set_points import SetPoints, sparsity, successes
 from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_termination
 from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
 from rkhs_pi_agent.model.discounted.windows import TIME_SCALE, Windows, choose_repeat
@@ -125,7 +125,7 @@ def fit_plant(
         inputs = np.vstack([*step, _learned_rewards(reward, *step), set_points.error(predicted)])
         termination = fit_termination(windows, inputs, new, warm.termination if warm else None, rng)
     return PlantModel(
-        encoding, domain, repeat, transition, reward, termination, set_points, _sparsity(sample), age if warm else 0
+        encoding, domain, repeat, transition, reward, termination, set_points, sparsity(sample), age if warm else 0
     )
 
 
@@ -136,11 +136,6 @@ def _set_points(sample: Sample, following: Array, encoding: Encoding, episode_st
     arrivals[following[succeeded & (following >= 0)]] = False
     states = sample.next_states
     return SetPoints.of(encoding(states[others[evenly(len(others), 1_000)]]), encoding(states[arrivals]))
-
-
-def _sparsity(sample: Sample) -> float:
-    costs = sample.costs[np.isfinite(sample.costs) & ~sample.ended]
-    return float(np.mean(costs == costs.max())) if len(costs) else 1.0
 
 
 def _learned_rewards(reward: LearnedReward | None, next_states: Array, increments: Array, actions: Array) -> Array:

@@ -14,15 +14,25 @@ from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.regression import evenly
 
 
+def sparsity(sample: Sample) -> float:
+    """The share of the running rewards that equal the lowest."""
+    running = _running_costs(sample)
+    return float(np.mean(running == running.max())) if len(running) else 1.0
+
+
 def successes(sample: Sample, episode_steps: int) -> Array:
     """Whether each transition beats the lowest reward, or ends the episode for more than a whole one would earn at it.
 
     None does if the reward is dense, so that under a tenth of the transitions earn the lowest.
     """
-    running = sample.costs[np.isfinite(sample.costs) & ~sample.ended]
-    if not len(running) or np.mean(running == running.max()) < 0.1:
+    running = _running_costs(sample)
+    if not len(running) or sparsity(sample) < 0.1:
         return np.zeros_like(sample.ended)
     return sample.costs < running.max() * np.where(sample.ended, episode_steps, 1)
+
+
+def _running_costs(sample: Sample) -> Array:
+    return sample.costs[np.isfinite(sample.costs) & ~sample.ended]
 
 
 @dataclass(frozen=True)
