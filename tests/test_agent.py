@@ -11,7 +11,7 @@ from gymnasium.spaces import Box, Discrete
 from toys import PROBES, Centre, Counter, Faulty, Reach, transitions
 
 import rkhs_pi_agent
-from rkhs_pi_agent import RKHSPI, linear
+from rkhs_pi_agent import RKHSPI, linear, offline
 from rkhs_pi_agent.settings import Settings
 from rkhs_pi_agent.training import finite_horizon, learner
 
@@ -36,6 +36,15 @@ RELEASED = {
     "get_vec_normalize_env": "",
     "set_logger": "logger",
     "dump_logs": "",
+    "export": "path * observation_names action_names",
+    "save_replay_buffer": "path",
+    "load_replay_buffer": "path truncate_last_traj",
+    "set_random_seed": "seed",
+}
+RELEASED_OFFLINE = {
+    "fit_log": "log * seed gamma rank",
+    "read_log": "source * observations actions action_bounds reward target weights episode time terminated "
+    "decimal date_order sheet",
 }
 RELEASED_LINEAR = {
     "ExactOperator": "kernel states arrivals weights * ridge printed",
@@ -67,6 +76,7 @@ def test_released_signatures_stay():
     assert rkhs_pi_agent.__all__ == ["RKHSPI"]
     assert {name: parameters(getattr(RKHSPI, name)) for name in RELEASED} == RELEASED
     assert {name: parameters(getattr(linear, name)) for name in linear.__all__} == RELEASED_LINEAR
+    assert {name: parameters(getattr(offline, name)) for name in offline.__all__} == RELEASED_OFFLINE
     assert {field.name for field in fields(Settings)} == set(RELEASED_SETTINGS.split())
 
 

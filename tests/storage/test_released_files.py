@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -10,6 +12,8 @@ import pytest
 from toys import PROBES, Centre, Reach, transitions
 
 from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.experiments.cli import main
+from rkhs_pi_agent.export.runtimes import c_runtime, onnx_runtime
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
@@ -97,3 +101,33 @@ def test_a_foreign_part_of_a_version_1_policy_is_refused(old, new):
         target.writestr("numbers.npy", source.read("numbers.npy"))
     with pytest.raises(ValueError, match="do not fit"):
         RKHSPI.load(file)
+
+
+def test_a_released_replay_buffer_opens_whole():
+    agent = RKHSPI(env=Centre())
+    agent.load_replay_buffer(FIXTURES / "v2-buffer")
+    assert np.array_equal(transitions(agent).actions, transitions(RKHSPI.load(FIXTURES / "v2-riccati")).actions)
+
+
+def test_a_released_model_is_exported_with_the_names_and_actions_that_it_had(tmp_path):
+    agent, observations = RKHSPI.load(FIXTURES / "v2-stacked-angle"), EXPECTED["v2-stacked-angle"]["observations"]
+    agent.export(tmp_path / "policy.c")
+    agent.export(tmp_path / "policy.onnx")
+    actions, names = [], []
+    for folder in (FIXTURES / "v2-export", tmp_path):
+        runtimes = c_runtime(folder / "policy.c", "policy_act", 1), onnx_runtime((folder / "policy.onnx").read_bytes())
+        actions.append(np.array([runtime(np.array(observations)) for runtime in runtimes]))
+        names.append(set(re.findall(r"#define POLICY\w+ \d+|int policy_act.*", (folder / "policy.h").read_text())))
+    assert actions[1] == pytest.approx(actions[0], abs=1e-3)
+    assert len(names[0]) == 3 and names[0] <= names[1]
+
+
+def test_a_released_fit_directory_is_exported_with_its_columns(tmp_path):
+    assert main(["export", str(FIXTURES / "v2-fit"), "--out", str(tmp_path / "plant.c")]) == 0
+    assert '"Force 2"' in (tmp_path / "plant.h").read_text()
+
+
+def test_a_released_run_directory_resumes(tmp_path):
+    run = shutil.copytree(FIXTURES / "v2-run", tmp_path / "run")
+    assert main(["train", "--env", "Pendulum-v1", "--steps", "220", "--quiet", "--resume", "--out", str(run)]) == 0
+    assert len(transitions(RKHSPI.load(run / "model.zip"))) == 220
