@@ -2,7 +2,7 @@
 
 import sys
 
-from rkhs_pi_agent.experiments.cli import main
+from rkhs_pi_agent.cli import main
 
 if __name__ == "__main__":
     sys.exit(main(["train", *sys.argv[1:]]))

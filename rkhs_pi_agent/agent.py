@@ -17,25 +17,26 @@ from rkhs_pi_agent.data.buffer import Buffer, Transitions
 from rkhs_pi_agent.data.normalization import Normalization
 from rkhs_pi_agent.data.problem import DECLARABLE, Problem
 from rkhs_pi_agent.data.spaces import Spaces
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.diagnosis.held_out import check_enough
 from rkhs_pi_agent.export import ExportReport, export_policy
-from rkhs_pi_agent.interop import datasets, offline
+from rkhs_pi_agent.interop import arrays, datasets
 from rkhs_pi_agent.interop.declarations import Declarations, declarations_of
 from rkhs_pi_agent.interop.environments import Environment, as_environment, count_of, spaces_of
 from rkhs_pi_agent.interop.episodes import EpisodeTracker
-from rkhs_pi_agent.interop.vec_normalize import find_vec_normalize, normalization_of, warn_of_scaling
+from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
+from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
+from rkhs_pi_agent.sb3.reporting import as_callback, needs_sb3, record_fit
+from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
 from rkhs_pi_agent.settings import Settings, whole_number
 from rkhs_pi_agent.storage import replay_files
-from rkhs_pi_agent.training import retargeting, verification
-from rkhs_pi_agent.training.diagnosis import Diagnosis
+from rkhs_pi_agent.training import checks, retargeting
 from rkhs_pi_agent.training.exploration import Noise
 from rkhs_pi_agent.training.learner import Learner
-from rkhs_pi_agent.training.reporting import as_callback, needs_sb3, record_fit
 from rkhs_pi_agent.training.rollout import Rollout
-from rkhs_pi_agent.training.sb3_members import NetworkSettings, SB3Members, check_policy
-from rkhs_pi_agent.training.validation import check_enough
 
 SB3_LOAD_KEYWORDS = ("custom_objects", "device", "force_reset", "print_system_info", "seed")
 STALE = 0.02  # while learning, predict() solves again once the data has grown by this share
@@ -196,12 +197,12 @@ class RKHSPI(SB3Members):
             finally:
                 self._solve_after, self._learning = 0, False  # if anything fails, the next predict() tries
             if len(self._learner.buffer):
-                verification.warn_of_loose_bounds(self._learner)
+                checks.warn_of_loose_bounds(self._learner)
                 explored = np.isfinite(self._learner.buffer.transitions.action_stds).all()
-                if explored or verification.can_teach(self._learner):
+                if explored or checks.can_teach(self._learner):
                     self._verified().solve()
                     self._solve_after = np.inf
-                    verification.warn_of_findings(self._learner, diagnose=True)
+                    checks.warn_of_findings(self._learner, diagnose=True)
             self._solve_after = np.inf
         callback.on_training_end()
         return self
@@ -236,7 +237,7 @@ class RKHSPI(SB3Members):
         callback.on_rollout_end()
 
     def _verified(self) -> Learner:
-        verification.drop_untrue_declarations(self._learner, self._declarations)
+        checks.drop_untrue_declarations(self._learner, self._declarations)
         return self._learner
 
     def observe(
@@ -253,10 +254,10 @@ class RKHSPI(SB3Members):
     ) -> Self:
         """Buffer one transition or a batch, in the environment's units. `rewards` may be None if unknown."""
         columns = observations, actions, rewards, next_observations, terminated, truncated, action_means, action_stds
-        batch = offline.from_arrays(self._spaces, *columns)
-        offline.check_not_overwritten(observations, next_observations, batch, self._last_read)
+        batch = arrays.from_arrays(self._spaces, *columns)
+        arrays.check_not_overwritten(observations, next_observations, batch, self._last_read)
         if self._last_draw:
-            batch, self._last_draw = offline.with_behaviour(batch, *self._last_draw), None
+            batch, self._last_draw = arrays.with_behaviour(batch, *self._last_draw), None
         buffer = self._learner.buffer
         self._tracker = self._tracker or EpisodeTracker(buffer.transitions if len(buffer) else None)
         self._extend([self._tracker.link(batch)])
@@ -277,9 +278,9 @@ class RKHSPI(SB3Members):
 
         If the transitions cannot show what the actions do, it warns with the cause, and the policy stays as it was.
         """
-        if verification.can_teach(self._learner):
+        if checks.can_teach(self._learner):
             self._verified().refit_and_solve()
-            verification.warn_of_findings(self._learner, diagnose=False)
+            checks.warn_of_findings(self._learner, diagnose=False)
         return self
 
     def retarget(

@@ -11,10 +11,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = "rkhs_pi_agent"
 TOP_DOWN = (
-    *("experiments", "offline", "__init__", "agent", "export", "storage", "training", "log", "linear"),
-    *("model", "interop", "data", "numerics", "settings", "extras"),
+    *("cli", "experiments", "offline", "__init__", "agent", "sb3", "export", "storage", "training", "diagnosis"),
+    *("solvers", "linear", "model", "screening", "filtering", "interop", "data", "numerics", "settings", "extras"),
 )
-ARRAYS_ONLY = ("numerics", "model", "log", "linear")
+ARRAYS_ONLY = ("numerics", "filtering", "screening", "model", "linear", "solvers")
+RELEASED_NAMES = {f"{PACKAGE}.experiments.cli"}  # it only passes on a name from above
 COMPUTING = {
     *("llvmlite", "numba", "numpy", "operator", "scipy"),
     *("collections", "dataclasses", "difflib", "functools", "itertools", "math", "numbers", "typing", "warnings"),
@@ -70,7 +71,7 @@ def test_every_folder_has_its_place():
 def test_a_folder_imports_only_from_those_below_it(name):
     above = TOP_DOWN[: TOP_DOWN.index(name)]
     pairs = [(module, each) for module in modules_in(name) for each in imports(module) & MODULES.keys()]
-    assert [pair for pair in pairs if folder(pair[1]) in above] == []
+    assert [pair for pair in pairs if folder(pair[1]) in above and pair[0] not in RELEASED_NAMES] == []
 
 
 @pytest.mark.parametrize("name", ARRAYS_ONLY)
@@ -80,7 +81,7 @@ def test_the_solvers_know_nothing_of_gymnasium_files_or_logging(name):
     assert not {"open", "print"} & {node.id for node in nodes if isinstance(node, ast.Name)}
 
 
-@pytest.mark.parametrize("name", ["log", "model"])
+@pytest.mark.parametrize("name", ["solvers", "model"])
 def test_neither_solver_nor_what_they_share_depends_on_the_other(name):
     def solvers(modules):
         return {part for module in modules for part in module.split(".")} & {"discounted", "finite_horizon"}

@@ -5,7 +5,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from rkhs_pi_agent.data.sample import Sample, with_time
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import regress
+from rkhs_pi_agent.numerics.gp.regression import regress
 
 MAX_RATIO = 10.0
 

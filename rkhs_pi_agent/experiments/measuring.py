@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, parallel_config
 from tqdm.auto import tqdm
 
-from rkhs_pi_agent.experiments.runs import write_text
 from rkhs_pi_agent.extras import require
+from rkhs_pi_agent.storage.runs import write_text
 
 Result = TypeVar("Result")
 Measurement = Callable[[int], Mapping[str, Any]]

@@ -8,14 +8,14 @@ import numpy as np
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.export.controller import Controller, Frames, Inputs, Kernels, Schedule
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.log.finite_horizon.look_ahead import Actor
-from rkhs_pi_agent.log.finite_horizon.plan import Plan
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.nystrom import Basis
+from rkhs_pi_agent.numerics.gp.nystrom import Basis
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.solvers.finite_horizon.look_ahead import Actor
+from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
+from rkhs_pi_agent.solvers.policy import Policy
 from rkhs_pi_agent.storage.tree import Tree, from_table
 from rkhs_pi_agent.storage.v1_policy import Version1Policy
-from rkhs_pi_agent.training.policy import Policy
 
 
 @dataclass(frozen=True)

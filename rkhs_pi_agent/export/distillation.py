@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.export.conversion import RegressedPolicy
-from rkhs_pi_agent.log.finite_horizon.domain import StateDomain
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.solvers.finite_horizon.domain import StateDomain
 from rkhs_pi_agent.training.learner import Learner
 
 

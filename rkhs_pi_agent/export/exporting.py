@@ -15,8 +15,7 @@ from rkhs_pi_agent.export.distillation import PredictedReturns, predicted_return
 from rkhs_pi_agent.export.interface import Interface
 from rkhs_pi_agent.export.onnx_graph import onnx_model
 from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, onnx_runtime
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.storage.archive import replacing
 from rkhs_pi_agent.training.learner import Learner
 

@@ -10,8 +10,8 @@ from gymnasium.spaces import Box
 from rkhs_pi_agent.data.buffer import Transitions
 from rkhs_pi_agent.data.spaces import Spaces, select
 from rkhs_pi_agent.extras import require
+from rkhs_pi_agent.interop.arrays import from_arrays
 from rkhs_pi_agent.interop.episodes import EpisodeTracker, split_episodes
-from rkhs_pi_agent.interop.offline import from_arrays
 from rkhs_pi_agent.numerics.arrays import Array
 
 

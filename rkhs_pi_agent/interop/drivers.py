@@ -14,8 +14,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.interop.autoreset import final_observation, gymnasium_step, next_observations, sb3_step
 from rkhs_pi_agent.interop.hooks import recording
-from rkhs_pi_agent.interop.vec_normalize import find_vec_normalize
-from rkhs_pi_agent.interop.wrappers import is_sb3, layers
+from rkhs_pi_agent.interop.wrappers import find_vec_normalize, is_sb3, layers
 from rkhs_pi_agent.numerics.arrays import Array
 
 

@@ -100,3 +100,7 @@ def _call(env: Any, method: str, *arguments: Any) -> Any:
     if is_sb3(env):
         return env.env_method(method, *arguments, indices=[0])[0]
     return env.unwrapped.call(method, *arguments)[0]
+
+
+def find_vec_normalize(env: Any) -> Any:
+    return next((layer for layer in layers(env) if vars(layer).keys() >= {"venv", "norm_obs", "ret_rms"}), None)

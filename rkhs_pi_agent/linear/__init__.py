@@ -14,7 +14,7 @@ from rkhs_pi_agent.linear.bandwidth import held_out_bandwidth, median_bandwidth
 from rkhs_pi_agent.linear.laplace import with_fallback
 from rkhs_pi_agent.linear.operators import ExactOperator, LowRankOperator, TwoSidedOperator
 from rkhs_pi_agent.linear.recursion import backward, evaluate_at, learn_phi, skill_log_weight
-from rkhs_pi_agent.numerics.kernels import Gaussian
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian
 
 __all__ = [
     "ExactOperator",

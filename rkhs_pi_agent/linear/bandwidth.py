@@ -6,9 +6,8 @@ from scipy.spatial.distance import pdist
 from rkhs_pi_agent.linear.constants import CONSTANTS
 from rkhs_pi_agent.linear.operators import LowRankOperator, ridge_for
 from rkhs_pi_agent.linear.recursion import LogPhi, backward, integrand
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.kernels import Gaussian
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian
 
 
 def median_bandwidth(states: Array) -> float:

@@ -25,7 +25,7 @@ from rkhs_pi_agent.model.finite_horizon.costs import StateCost
 from rkhs_pi_agent.model.finite_horizon.importance import passive_log_weights
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.kernels import Gaussian
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian
 from rkhs_pi_agent.settings import Settings
 
 

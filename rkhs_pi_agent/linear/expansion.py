@@ -6,7 +6,7 @@ import numpy as np
 
 from rkhs_pi_agent.linear.constants import CONSTANTS
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.kernels import Gaussian
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.linear.constants import CONSTANTS
 from rkhs_pi_agent.model.finite_horizon.costs import LearnedCost, StateCost
 from rkhs_pi_agent.model.finite_horizon.events import AbruptEvent
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import evenly
 from rkhs_pi_agent.settings import Settings
 
 

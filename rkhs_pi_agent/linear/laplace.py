@@ -10,10 +10,9 @@ import numpy as np
 
 from rkhs_pi_agent.linear.constants import CONSTANTS
 from rkhs_pi_agent.linear.expansion import Expansion
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.kernels import squared_distances
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.kernels import squared_distances
 from rkhs_pi_agent.numerics.polynomials import Quadratic, monomial_count, monomials
-from rkhs_pi_agent.numerics.regression import evenly
 
 
 @dataclass(frozen=True)

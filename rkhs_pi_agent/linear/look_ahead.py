@@ -17,8 +17,8 @@ from scipy.stats import qmc
 
 from rkhs_pi_agent.linear.constants import CONSTANTS
 from rkhs_pi_agent.model.finite_horizon.costs import StateCost
-from rkhs_pi_agent.numerics.arrays import Array, rows_of
-from rkhs_pi_agent.numerics.regression import evenly, standardisation
+from rkhs_pi_agent.numerics.arrays import Array, evenly, rows_of
+from rkhs_pi_agent.numerics.gp.regression import standardisation
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from rkhs_pi_agent.linear.constants import CONSTANTS
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.kernels import Gaussian, pivoted_cholesky
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian, pivoted_cholesky
 
 
 class Operator(Protocol):

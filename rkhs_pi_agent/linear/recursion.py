@@ -11,7 +11,7 @@ from rkhs_pi_agent.linear.constants import CONSTANTS
 from rkhs_pi_agent.linear.expansion import Expansion
 from rkhs_pi_agent.linear.operators import LowRankOperator, Operator
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.kernels import Gaussian
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian
 
 LogPhi = Callable[[Array, Array, int], Array]
 """`log_phi(states, next_states, step)` is -c / λ: (m, d), (m, d) -> (m,)."""

@@ -1,4 +1,1 @@
-"""What is regressed from transitions: dynamics, cost and termination.
-
-Each solver has its own model, in `discounted/` and `finite_horizon/`. The modules here prepare the data for both.
-"""
+"""What is regressed from transitions: dynamics, cost and termination. Each solver has its own model."""

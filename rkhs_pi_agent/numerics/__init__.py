@@ -1,1 +1,1 @@
-"""Kernels, low-rank regression and linear algebra: arrays in, arrays out."""
+"""Kernel regression of two kinds, `gp/` and `expansion/`, and the algebra that they share: arrays in, arrays out."""

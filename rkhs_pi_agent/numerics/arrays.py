@@ -30,3 +30,10 @@ def spread(values: Array) -> Array:
 def standardised(values: Array) -> Array:
     """Each row of `values`, (d, n), less its mean and over its `spread`."""
     return (values - values.mean(axis=1, keepdims=True)) / spread(values)[:, None]
+
+
+def evenly(count: int, most: int) -> Array:
+    """At most `most` indices below `count`, spread out with no period that could match an episode's."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))

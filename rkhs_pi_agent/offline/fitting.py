@@ -9,17 +9,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rkhs_pi_agent.agent import RKHSPI
-from rkhs_pi_agent.data.excitation import find_defect
+from rkhs_pi_agent.diagnosis.excitation import find_defect
+from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS
 from rkhs_pi_agent.export import ExportReport
-from rkhs_pi_agent.offline.columns import Columns
 from rkhs_pi_agent.offline.folds import fit_folds, split_episodes
 from rkhs_pi_agent.offline.plant_log import PlantLog
 from rkhs_pi_agent.offline.prediction import predict_held_out
 from rkhs_pi_agent.offline.record import FIT_RECORD, write_record
 from rkhs_pi_agent.offline.report import FitReport
 from rkhs_pi_agent.offline.returns import estimate_return
-from rkhs_pi_agent.training.validation import MIN_ROWS
-from rkhs_pi_agent.training.verification import can_teach, warn_of_findings
+from rkhs_pi_agent.offline.tables.columns import Columns
+from rkhs_pi_agent.training.checks import can_teach, warn_of_findings
 
 FIT_FILES = MODEL, PLOT, _ = "model.zip", "predictions.png", FIT_RECORD
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant, usable
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import evenly
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.offline.columns import Columns
 from rkhs_pi_agent.offline.set_points import SetPoints
-from rkhs_pi_agent.offline.table import Table
-from rkhs_pi_agent.offline.timestamps import is_one_period, sampling_period
+from rkhs_pi_agent.offline.tables.columns import Columns
+from rkhs_pi_agent.offline.tables.table import Table
+from rkhs_pi_agent.offline.tables.timestamps import is_one_period, sampling_period
 
 
 @dataclass(frozen=True)

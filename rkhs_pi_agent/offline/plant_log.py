@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from rkhs_pi_agent.agent import RKHSPI
 from rkhs_pi_agent.data.buffer import check_capacity
 from rkhs_pi_agent.data.spaces import Spaces
-from rkhs_pi_agent.offline.columns import Columns
 from rkhs_pi_agent.offline.linking import LoggedTransitions, link_rows
 from rkhs_pi_agent.offline.set_points import SetPoints
-from rkhs_pi_agent.offline.table import Dialect, count_rows, read_table
+from rkhs_pi_agent.offline.tables.columns import Columns
+from rkhs_pi_agent.offline.tables.table import Dialect, count_rows, read_table
 from rkhs_pi_agent.settings import Settings
 
 MAX_ROWS = 5_000_000

@@ -7,8 +7,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.plant import PlantModel
-from rkhs_pi_agent.numerics.arrays import Array, spread
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
 from rkhs_pi_agent.offline.folds import VALIDATION, Fold, cut
 
 DRAWS = 32  # of the model's noise, for each stretch

@@ -4,8 +4,8 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from rkhs_pi_agent.offline.columns import Columns
 from rkhs_pi_agent.offline.report import FitReport
+from rkhs_pi_agent.offline.tables.columns import Columns
 from rkhs_pi_agent.storage.archive import replacing
 
 FIT_RECORD = "fit.json"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.offline.prediction import Prediction, root_mean_square
 from rkhs_pi_agent.offline.returns import ReturnEstimate
-from rkhs_pi_agent.training.diagnosis import Diagnosis
 
 MAX_OUTSIDE_DATA = 0.1
 

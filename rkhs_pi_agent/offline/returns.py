@@ -7,11 +7,10 @@ import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.plant import PlantModel
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.offline.folds import VALIDATION, Fold
 from rkhs_pi_agent.offline.prediction import Prediction
-from rkhs_pi_agent.training.policy import Policy
+from rkhs_pi_agent.solvers.policy import Policy
 
 
 @dataclass(frozen=True)

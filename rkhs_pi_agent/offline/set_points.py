@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.offline.columns import Columns, locate
+from rkhs_pi_agent.offline.tables.columns import Columns, locate
 from rkhs_pi_agent.settings import number
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rkhs_pi_agent.linear.policy import LinearSolution
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.log.finite_horizon.plan import Plan
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 from rkhs_pi_agent.storage.policy_arrays import read_linear, read_plan, write_linear, write_plan
 from rkhs_pi_agent.storage.stationary_arrays import read_stationary, write_stationary
 from rkhs_pi_agent.storage.tree import Tree

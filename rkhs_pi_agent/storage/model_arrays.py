@@ -3,8 +3,8 @@
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.model.finite_horizon.control_cost import ControlCost, LearnedControlCost
 from rkhs_pi_agent.model.finite_horizon.dynamics import Dynamics
-from rkhs_pi_agent.numerics.kernels import ControlAffine, Gaussian, NearGaussian
-from rkhs_pi_agent.numerics.regression import Regression
+from rkhs_pi_agent.numerics.gp.kernels import ControlAffine, Gaussian, NearGaussian
+from rkhs_pi_agent.numerics.gp.regression import Regression
 from rkhs_pi_agent.storage.tree import Tree
 
 

@@ -4,12 +4,12 @@ from rkhs_pi_agent.linear.expansion import Expansion
 from rkhs_pi_agent.linear.laplace import Laplace
 from rkhs_pi_agent.linear.look_ahead import ExpectedCost
 from rkhs_pi_agent.linear.policy import LinearSolution
-from rkhs_pi_agent.log.finite_horizon.cost_to_go import CostToGo
-from rkhs_pi_agent.log.finite_horizon.look_ahead import Actor, LookAhead
-from rkhs_pi_agent.log.finite_horizon.plan import Plan
-from rkhs_pi_agent.numerics.kernels import Gaussian
-from rkhs_pi_agent.numerics.nystrom import Basis
+from rkhs_pi_agent.numerics.gp.kernels import Gaussian
+from rkhs_pi_agent.numerics.gp.nystrom import Basis
 from rkhs_pi_agent.numerics.polynomials import Quadratic
+from rkhs_pi_agent.solvers.finite_horizon.cost_to_go import CostToGo
+from rkhs_pi_agent.solvers.finite_horizon.look_ahead import Actor, LookAhead
+from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 from rkhs_pi_agent.storage.model_arrays import read_control_cost, read_dynamics, write_control_cost, write_dynamics
 from rkhs_pi_agent.storage.tree import Tree, from_table, table
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from rkhs_pi_agent.data.control_cost import ActionCost
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.reward import KernelReward, LearnedReward, QuadraticReward
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.model.discounted.termination import TerminationModel
 from rkhs_pi_agent.model.discounted.transition import TransitionModel
-from rkhs_pi_agent.model.encoding import Encoding
-from rkhs_pi_agent.numerics.expansion import KernelExpansion
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.storage.model_arrays import read_control_cost, write_control_cost
 from rkhs_pi_agent.storage.tree import Tree
 

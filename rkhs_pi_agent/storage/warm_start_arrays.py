@@ -2,13 +2,13 @@
 
 from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.linear.policy import LinearSolution
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.log.finite_horizon.plan import Plan
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.costs import LearnedCost
 from rkhs_pi_agent.model.finite_horizon.events import AbruptEvent, Event, SmoothEvent
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.model.finite_horizon.termination import LogisticTermination
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 from rkhs_pi_agent.storage.model_arrays import (
     read_control_cost,
     read_dynamics,

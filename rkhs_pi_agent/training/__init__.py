@@ -1,1 +1,1 @@
-"""Rollout, when to refit, exploration, diagnosis, retargeting and logging."""
+"""The loop: gathering transitions, when to refit, exploration, selection and retargeting."""

@@ -10,22 +10,24 @@ from rkhs_pi_agent.data.chains import longest_episode, successors
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.log.discounted.bonus import Bonus
-from rkhs_pi_agent.log.discounted.iteration import passive_policy, solve_discounted, starting_policy
-from rkhs_pi_agent.log.discounted.origins import Origins
-from rkhs_pi_agent.log.discounted.path_integral import Objective
-from rkhs_pi_agent.log.discounted.prior import BehaviourPrior
-from rkhs_pi_agent.log.discounted.riccati import or_riccati
-from rkhs_pi_agent.log.discounted.shaping import shaped
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS, reward_varies, validate_plant
+from rkhs_pi_agent.diagnosis.learning_curve import progress, shortfall
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward, fit_plant, usable
 from rkhs_pi_agent.model.discounted.reward import GivenReward
 from rkhs_pi_agent.model.discounted.set_points import successes
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.model.finite_horizon.costs import fit_costs
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import evenly
-from rkhs_pi_agent.training.diagnosis import Diagnosis
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.solvers.discounted.bonus import Bonus
+from rkhs_pi_agent.solvers.discounted.iteration import passive_policy, solve_discounted, starting_policy
+from rkhs_pi_agent.solvers.discounted.origins import Origins
+from rkhs_pi_agent.solvers.discounted.path_integral import Objective
+from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
+from rkhs_pi_agent.solvers.discounted.riccati import or_riccati
+from rkhs_pi_agent.solvers.discounted.shaping import shaped
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.solvers.policy import Policy
 from rkhs_pi_agent.training.discounted_exploration import (
     EXPLORING,
     FINAL,
@@ -36,10 +38,7 @@ from rkhs_pi_agent.training.discounted_exploration import (
     undirected,
 )
 from rkhs_pi_agent.training.exploration import Behaviour
-from rkhs_pi_agent.training.learning_curve import progress, shortfall
-from rkhs_pi_agent.training.policy import Policy
 from rkhs_pi_agent.training.state import ExplorationState, LearningState, Solution
-from rkhs_pi_agent.training.validation import MIN_ROWS, reward_varies, validate_plant
 
 
 @dataclass(frozen=True)

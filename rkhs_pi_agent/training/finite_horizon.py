@@ -7,21 +7,20 @@ import numpy as np
 from rkhs_pi_agent.data.behaviour import effective_share, policy_ratios
 from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS, validate_control_affine
 from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.linear.policy import LinearSolution
-from rkhs_pi_agent.log.finite_horizon.plan import Plan
-from rkhs_pi_agent.log.finite_horizon.planner import FinitePlanner, is_mostly_quadratic
 from rkhs_pi_agent.model.finite_horizon.costs import StateCost
 from rkhs_pi_agent.model.finite_horizon.importance import passive_log_weights
 from rkhs_pi_agent.model.finite_horizon.model import Model, fit_model
-from rkhs_pi_agent.model.inliers import inlier_mask
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import evenly
-from rkhs_pi_agent.training.diagnosis import Diagnosis
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.screening.inliers import inlier_mask
+from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
+from rkhs_pi_agent.solvers.finite_horizon.planner import FinitePlanner, is_mostly_quadratic
+from rkhs_pi_agent.solvers.policy import Policy
 from rkhs_pi_agent.training.exploration import Behaviour
-from rkhs_pi_agent.training.policy import Policy
 from rkhs_pi_agent.training.state import ExplorationState, LearningState, Solution
-from rkhs_pi_agent.training.validation import MIN_ROWS, validate_control_affine
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rkhs_pi_agent.data.buffer import check_capacity
-from rkhs_pi_agent.data.excitation import find_defect
+from rkhs_pi_agent.diagnosis.excitation import find_defect
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.diagnosis.held_out import with_history
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.training.diagnosis import Diagnosis
 from rkhs_pi_agent.training.discounted import Discounted
 from rkhs_pi_agent.training.exploration import Behaviour
 from rkhs_pi_agent.training.finite_horizon import FiniteHorizon
 from rkhs_pi_agent.training.state import ExplorationState, LearningState, WarmStart
-from rkhs_pi_agent.training.validation import with_history
 
 
 @dataclass

@@ -9,17 +9,17 @@ from rkhs_pi_agent.data.buffer import Buffer
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.linear.policy import LinearSolution
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.log.finite_horizon.plan import Plan
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.screening.screen import Screened, screen
 from rkhs_pi_agent.settings import Settings
-from rkhs_pi_agent.training.diagnosis import Diagnosis
-from rkhs_pi_agent.training.policy import Policy
-from rkhs_pi_agent.training.screening import Screened, screen
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
+from rkhs_pi_agent.solvers.policy import Policy
 
 ROWS_AT_ONCE = 4_096
 

@@ -6,7 +6,7 @@ import pybullet
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from rkhs_pi_agent.experiments.benchmark.scores import PANDA
+from rkhs_pi_agent.experiments.measurements.scores import PANDA
 from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_agent.interop.environments import make_environment as make
 from rkhs_pi_envs.robot import Robot

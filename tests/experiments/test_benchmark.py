@@ -15,16 +15,16 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from scipy.stats import trim_mean
 
+from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.baselines.mppi import Mppi
-from rkhs_pi_agent.experiments.benchmark import ablation, report, search, tasks
-from rkhs_pi_agent.experiments.benchmark.curves import learning_curve
-from rkhs_pi_agent.experiments.benchmark.statistics import interquartile_mean, with_interval
-from rkhs_pi_agent.experiments.cli import main
 from rkhs_pi_agent.experiments.episodes import run_episodes
+from rkhs_pi_agent.experiments.measurements import ablation, report, search, tasks
+from rkhs_pi_agent.experiments.measurements.curves import learning_curve
+from rkhs_pi_agent.experiments.measurements.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.measuring import measure, on_cluster
 from rkhs_pi_agent.experiments.tasks import make
-from rkhs_pi_agent.log.discounted import iteration
+from rkhs_pi_agent.solvers.discounted import iteration
 
 TOY = "toys:Reach-v0"
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from rkhs_pi_agent.experiments.cli import cpu_to_score as command
-from rkhs_pi_agent.experiments.cli import main
+from rkhs_pi_agent.cli import cpu_to_score as command
+from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.experiments.suite import cpu_comparison, cpu_to_score, run
 from rkhs_pi_agent.experiments.suite.cpu_comparison import BaselineRun
 from rkhs_pi_agent.experiments.suite.cpu_to_score import Point

@@ -8,10 +8,10 @@ import toys
 from matplotlib.image import imread
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.benchmark.resources import peak_mebibytes, reset_peak_memory
-from rkhs_pi_agent.experiments.cli import main
-from rkhs_pi_agent.experiments.cli import suite as command
+from rkhs_pi_agent.cli import main
+from rkhs_pi_agent.cli import suite as command
 from rkhs_pi_agent.experiments.episodes import Episode
+from rkhs_pi_agent.experiments.measurements.resources import peak_mebibytes, reset_peak_memory
 from rkhs_pi_agent.experiments.suite import report, run, scoring
 from rkhs_pi_agent.experiments.suite.tasks import EXTRA, HELD_OUT, SUITE, Task, select
 

@@ -17,12 +17,12 @@ from gymnasium.spaces import Box
 from toys import Reach, at
 
 from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.data.problem import Clock
-from rkhs_pi_agent.experiments.cli import main
-from rkhs_pi_agent.experiments.runs import Run
-from rkhs_pi_agent.log.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.model.encoding import Encoding
-from rkhs_pi_agent.numerics.expansion import KernelExpansion
+from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.storage.runs import Run
 from rkhs_pi_agent.training.state import Solution
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

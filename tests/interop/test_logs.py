@@ -13,7 +13,7 @@ from stable_baselines3.common.buffers import ReplayBuffer
 from toys import Counter
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.data.excitation import find_defect
+from rkhs_pi_agent.diagnosis.excitation import find_defect
 
 STATES = Box(-np.inf, np.inf, (2,))
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rkhs_pi_agent.numerics import fused
-from rkhs_pi_agent.numerics.expansion import KernelExpansion
-from rkhs_pi_agent.numerics.fitting import Posterior, fit_expansion
+from rkhs_pi_agent.numerics.expansion import fused
+from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 
 shapes = given(st.integers(1, 20), st.integers(1, 7), st.integers(0, 3), st.integers(1, 70), st.integers(0, 999))

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime
 
-from rkhs_pi_agent.numerics import regression
-from rkhs_pi_agent.numerics.evidence import Evidence, ignored_dimensions
-from rkhs_pi_agent.numerics.kernels import Cauchy, Gaussian, NearGaussian, pivoted_cholesky
+from rkhs_pi_agent.numerics.gp import regression
+from rkhs_pi_agent.numerics.gp.evidence import Evidence, ignored_dimensions
+from rkhs_pi_agent.numerics.gp.kernels import Cauchy, Gaussian, NearGaussian, pivoted_cholesky
 from rkhs_pi_agent.numerics.polynomials import monomials
 
 generators, sizes = st.integers(0, 2**16).map(np.random.default_rng), st.integers(1, 4)

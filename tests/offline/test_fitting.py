@@ -19,8 +19,8 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.experiments.cli import main
 from rkhs_pi_agent.export.runtimes import c_runtime
 from rkhs_pi_agent.offline import fit_log, folds, read_log
 from rkhs_pi_agent.offline.plot import draw_predictions

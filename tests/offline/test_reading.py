@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 from openpyxl import Workbook
 
-from rkhs_pi_agent.offline import plant_log, read_log, sheet
+from rkhs_pi_agent.offline import plant_log, read_log
+from rkhs_pi_agent.offline.tables import sheet
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,7 @@ import pytest
 from toys import PROBES, Reach
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.cli import main
+from rkhs_pi_agent.cli import main
 
 
 def test_load_gives_what_was_last_saved_under_a_bare_name(trained, tmp_path):

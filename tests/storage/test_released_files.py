@@ -12,7 +12,7 @@ import pytest
 from toys import PROBES, Centre, Reach, transitions
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.cli import main
+from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.export.runtimes import c_runtime, onnx_runtime
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

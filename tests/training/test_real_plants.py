@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.benchmark.faulty_plants import Cart, Glitching, cost, pendulum, stacked
-from rkhs_pi_agent.training.diagnosis import DiagnosisWarning
+from rkhs_pi_agent.diagnosis.findings import DiagnosisWarning
+from rkhs_pi_agent.experiments.measurements.faulty_plants import Cart, Glitching, cost, pendulum, stacked
 
 
 def learned(env, steps, agent=None):

@@ -4,8 +4,8 @@ from gymnasium.spaces import Box
 from toys import PROBES, Centre, Reach, transitions
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.log.finite_horizon import planner
 from rkhs_pi_agent.model.finite_horizon.skill import learn_skill
+from rkhs_pi_agent.solvers.finite_horizon import planner
 
 NEW = Reach(target=-0.3)
 

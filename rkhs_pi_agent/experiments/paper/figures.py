@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rkhs_pi_agent.experiments import plots
-from rkhs_pi_agent.experiments.benchmark.scores import summary
+from rkhs_pi_agent.experiments import slit_plots
+from rkhs_pi_agent.experiments.measurements.scores import summary
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_slit, skill
 from rkhs_pi_agent.experiments.paper.design import DESIGN
@@ -48,7 +48,7 @@ def _figure_one(oc: Results, rl: Results, variational: dict[str, float], samples
     for key, style, label in (("paths", "-", "Ψ̄ RL"), ("Monte Carlo paths", "--", "Monte Carlo")):
         for path, (start, colour) in zip(rl[0][key], START_COLOURS.items(), strict=True):
             axes["a"].plot(path, style, color=colour, label=f"{label}, from {start}")
-    plots.draw_wall(axes["a"], truth.env, 4)
+    slit_plots.draw_wall(axes["a"], truth.env, 4)
     axes["a"].set_title("(a) Mean trajectories, first seed")
     axes["a"].legend(loc="upper right", fontsize="small")
 
@@ -68,10 +68,10 @@ def _figure_one(oc: Results, rl: Results, variational: dict[str, float], samples
         ("c", "(c) True log Ψ", truth.log_psi),
         ("e", "log Ψ̄ OC, first seed", lambda x, step: np.interp(x, on_slit.POSITIONS, estimate[step])),
     ):
-        shading = plots.shade_log_psi(axes[panel], log_psi, 4)
+        shading = slit_plots.shade_log_psi(axes[panel], log_psi, 4)
         axes[panel].set(title=title, ylabel="position")
     axes["e"].set_xlabel("step")
-    figure.colorbar(shading, ax=[axes["c"], axes["e"]], label=plots.LOG_PSI_LABEL)
+    figure.colorbar(shading, ax=[axes["c"], axes["e"]], label=slit_plots.LOG_PSI_LABEL)
 
     sizes = samples * np.array(DESIGN.sample_shares)
     for label, results, key in (("basic Ψ̄", rl, "basic curve"), ("Ψ̄ RL", rl, "curve"), ("Ψ̄ OC", oc, "curve")):

@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.benchmark.resources import SacRate, peak_mebibytes, reset_peak_memory, time_predictions
+from rkhs_pi_agent.diagnosis.findings import DiagnosisWarning
+from rkhs_pi_agent.experiments.measurements.resources import (
+    SacRate,
+    peak_mebibytes,
+    reset_peak_memory,
+    time_predictions,
+)
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.suite.scoring import discounted_return, predicted_return, score_of, scored_episodes
 from rkhs_pi_agent.experiments.suite.tasks import Task
-from rkhs_pi_agent.training.diagnosis import DiagnosisWarning
 
 WARM_UP_STEPS = 300
 TIMED_PREDICTIONS = 300

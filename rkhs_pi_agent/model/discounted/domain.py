@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.numerics.arrays import Array, columns
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
 
 
 @dataclass(frozen=True)

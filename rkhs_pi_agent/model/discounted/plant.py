@@ -9,16 +9,15 @@ import numpy as np
 from rkhs_pi_agent.data.chains import successors
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.encoding import Encoding, find_encoding
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.reward import LearnedReward, QuadraticReward, fit_reward
 from rkhs_pi_agent.model.discounted.set_points import SetPoints, sparsity, successes
 from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_termination
 from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
 from rkhs_pi_agent.model.discounted.windows import TIME_SCALE, Windows, choose_repeat
-from rkhs_pi_agent.model.encoding import Encoding, find_encoding
-from rkhs_pi_agent.model.inliers import inlier_mask
-from rkhs_pi_agent.numerics.arrays import Array, columns
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
+from rkhs_pi_agent.screening.inliers import inlier_mask
 
 RESTART_GROWTH = 1.7  # metrics fitted to early data are too narrow for later data, and descent seldom widens them
 MARGIN = 0.1  # of the domain, in its widths: a kernel extrapolates poorly, so only affine dynamics get more

@@ -6,14 +6,13 @@ import numpy as np
 
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
-from rkhs_pi_agent.model.encoding import Encoding
-from rkhs_pi_agent.numerics.arrays import Array, CostFunction, columns
-from rkhs_pi_agent.numerics.descent import Rates
-from rkhs_pi_agent.numerics.expansion import KernelExpansion
-from rkhs_pi_agent.numerics.fitting import Posterior, fit_expansion, robust_counts
+from rkhs_pi_agent.numerics.arrays import Array, CostFunction, columns, evenly
+from rkhs_pi_agent.numerics.expansion.descent import Rates
+from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, robust_counts
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.polynomials import fit_quadratic_form, quadratic_form
-from rkhs_pi_agent.numerics.regression import evenly
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly
 
 
 def sparsity(sample: Sample) -> float:

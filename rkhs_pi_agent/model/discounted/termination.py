@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, columns
-from rkhs_pi_agent.numerics.descent import Rates, logistic
-from rkhs_pi_agent.numerics.expansion import KernelExpansion
-from rkhs_pi_agent.numerics.fitting import fit_expansion
+from rkhs_pi_agent.numerics.expansion.descent import Rates, logistic
+from rkhs_pi_agent.numerics.expansion.fitting import fit_expansion
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 
 
 @dataclass(frozen=True)

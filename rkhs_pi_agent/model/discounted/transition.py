@@ -11,11 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkhs_pi_agent.model.discounted.windows import Windows
-from rkhs_pi_agent.numerics.arrays import Array, columns, spread
-from rkhs_pi_agent.numerics.descent import robust
-from rkhs_pi_agent.numerics.expansion import KernelExpansion
-from rkhs_pi_agent.numerics.fitting import Posterior, fit_expansion, robust_counts
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, columns, evenly, spread
+from rkhs_pi_agent.numerics.expansion.descent import robust
+from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, robust_counts
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.model.encoding import Encoding
-from rkhs_pi_agent.numerics.arrays import Array, spread
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
 
 
 @dataclass(frozen=True)

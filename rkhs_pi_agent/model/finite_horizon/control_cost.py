@@ -11,8 +11,8 @@ import numpy as np
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import with_time
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.gp.regression import Regression
 from rkhs_pi_agent.numerics.polynomials import Quadratic, convex_part
-from rkhs_pi_agent.numerics.regression import Regression
 
 
 @dataclass(frozen=True)

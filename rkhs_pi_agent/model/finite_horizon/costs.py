@@ -14,8 +14,8 @@ from rkhs_pi_agent.model.finite_horizon.control_cost import ControlCost, Learned
 from rkhs_pi_agent.model.finite_horizon.events import Event, fit_event
 from rkhs_pi_agent.model.finite_horizon.settings import COSTS
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
-from rkhs_pi_agent.numerics.evidence import ignored_dimensions
-from rkhs_pi_agent.numerics.regression import ROUNDING, Regression, regress
+from rkhs_pi_agent.numerics.gp.evidence import ignored_dimensions
+from rkhs_pi_agent.numerics.gp.regression import ROUNDING, Regression, regress
 
 
 class StateCost(Protocol):

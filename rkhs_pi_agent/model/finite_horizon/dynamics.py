@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from rkhs_pi_agent.model.finite_horizon.settings import DYNAMICS
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import Regression, evenly, regress, standardisation
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.regression import Regression, regress, standardisation
 
 
 @dataclass(frozen=True)

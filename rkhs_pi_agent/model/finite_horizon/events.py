@@ -11,8 +11,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rkhs_pi_agent.model.finite_horizon.settings import COSTS
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import Regression, evenly, regress, standardisation
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.regression import Regression, regress, standardisation
 
 
 @dataclass(frozen=True)

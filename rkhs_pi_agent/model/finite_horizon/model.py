@@ -17,8 +17,7 @@ from rkhs_pi_agent.model.finite_horizon.dynamics import Dynamics, fit_dynamics
 from rkhs_pi_agent.model.finite_horizon.events import fit_event
 from rkhs_pi_agent.model.finite_horizon.settings import DYNAMICS, TERMINATION
 from rkhs_pi_agent.model.finite_horizon.termination import LogisticTermination, fit_termination
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.numerics.regression import evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly
 
 NO_COST = LearnedCost(None, False, (), ())
 

@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from rkhs_pi_agent.model.finite_horizon.events import Event
 from rkhs_pi_agent.model.finite_horizon.settings import TERMINATION
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.regression import REGRESSION, standardisation
 from rkhs_pi_agent.numerics.polynomials import monomials
-from rkhs_pi_agent.numerics.regression import REGRESSION, evenly, standardisation
 
 
 @dataclass(frozen=True)

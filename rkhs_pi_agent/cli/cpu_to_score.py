@@ -1,0 +1,57 @@
+"""`rkhs-pi cpu-to-score`."""
+
+import argparse
+from pathlib import Path
+
+from rkhs_pi_agent.cli.arguments import positive, whole
+from rkhs_pi_agent.cli.parallel import add_dask_option, add_seed_options, workers
+from rkhs_pi_agent.experiments.baselines.algorithms import AGENT
+from rkhs_pi_agent.experiments.suite.tasks import SUITE, select
+
+SUMMARY = "Compare the CPU time that the agent, SAC and DroQ take to reach a normalised score of 0.8."
+DEFAULT_TASKS = ("PandaReach", "InvertedDoublePendulum", "cartpole-swingup", "reacher-easy")
+BASELINES = ("sac", "droq")
+PUBLISHED = Path("docs/benchmark/cpu_to_score.csv")
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--tasks", nargs="+", default=DEFAULT_TASKS, metavar="NAME", help=f"(default: {' '.join(DEFAULT_TASKS)})")
+    add(
+        "--algos",
+        nargs="*",
+        type=str.lower,
+        choices=(AGENT, *BASELINES),
+        default=[AGENT],
+        help=f"what to run; with no name, it prints the baselines (default: {AGENT})",
+    )
+    add(
+        "--baselines",
+        type=Path,
+        default=PUBLISHED,
+        metavar="CSV",
+        help=f"the baselines' runs; one that is there is never repeated (default: {PUBLISHED})",
+    )
+    add("--cap", type=positive, default=900, metavar="S", help="CPU seconds for a new baseline run (default: 900)")
+    add_seed_options(parser, seeds=3, out="runs/cpu-to-score")
+    add("--first-seed", type=whole(0), default=0, metavar="N", help="tune from 100 up (default: 0)")
+    add_dask_option(parser)
+
+
+def execute(options: argparse.Namespace) -> None:
+    from rkhs_pi_agent.experiments.suite import cpu_comparison
+
+    tasks, names = select(options.tasks, SUITE), [name for name in options.algos if name != AGENT]
+    if not names and not options.baselines.exists():
+        raise ValueError(
+            f"no baselines in {str(options.baselines)!r}: run this in the checkout, name a table with --baselines, "
+            f"or measure them with --algos {' '.join(BASELINES)}"
+        )
+    cpu_comparison.run_baselines(tasks, names, options.baselines, options.cap)
+    baselines, ladders = cpu_comparison.read_baselines(options.baselines), {}
+    if AGENT in options.algos:
+        seeds = range(options.first_seed, options.first_seed + options.seeds)
+        with workers(options) as jobs:
+            ladders = cpu_comparison.run_ladders(tasks, seeds, jobs, options.out)
+        baselines = {task.name: cpu_comparison.retimed(task, baselines.get(task.name, {})) for task in tasks}
+    print(cpu_comparison.comparison(tasks, ladders, baselines))

@@ -1,0 +1,31 @@
+"""`rkhs-pi export`."""
+
+import argparse
+from pathlib import Path
+
+from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.experiments.baselines.algorithms import AGENT
+from rkhs_pi_agent.offline.record import read_names
+from rkhs_pi_agent.storage.runs import MODEL, RECORD, Run
+
+SUMMARY = "Write an agent's policy as ONNX or C99, and check it on the buffered observations."
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "example: rkhs-pi export runs/plant --out policy.c"
+    add = parser.add_argument
+    add("run", type=Path, metavar="RUN", help="the --out of fit or train, or a file from save()")
+    add("--out", type=Path, required=True, metavar="FILE", help="NAME.onnx, or NAME.c, which comes with NAME.h")
+
+
+def execute(options: argparse.Namespace) -> None:
+    source, observations, actions = options.run, None, None
+    if source.is_dir():
+        if (source / RECORD).is_file() and (algorithm := Run.read(source).algo) != AGENT:
+            raise ValueError(f"{str(source)!r} is a run of {algorithm}: only those of {AGENT} can be exported")
+        if not (source / MODEL).is_file():
+            raise ValueError(f"no model in {str(source)!r}: give a directory that was the --out of fit or train")
+        source = source / MODEL
+    if source.name == MODEL:
+        observations, actions = read_names(source.parent)
+    print(RKHSPI.load(source).export(options.out, observation_names=observations, action_names=actions))

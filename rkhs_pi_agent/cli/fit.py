@@ -1,0 +1,89 @@
+"""`rkhs-pi fit`."""
+
+import argparse
+import re
+from pathlib import Path
+
+from rkhs_pi_agent.cli.arguments import whole
+from rkhs_pi_agent.cli.output import plain_warnings
+from rkhs_pi_agent.experiments.tables import printable
+from rkhs_pi_agent.offline import fit_log, read_log
+from rkhs_pi_agent.offline.fitting import FIT_FILES, PLOT
+from rkhs_pi_agent.offline.plant_log import MAX_ROWS
+from rkhs_pi_agent.offline.tables.cells import DECIMAL_MARKS, read_number
+from rkhs_pi_agent.offline.tables.timestamps import DATE_ORDERS
+from rkhs_pi_agent.storage.runs import holds_run
+
+SUMMARY = "Fit a policy to a plant's logged tables, with no simulator."
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "A row holds an observation, the action that was then applied, and the reward that followed. example: "
+        "rkhs-pi fit log.csv --observations x v --actions force --action-bounds -5 5 --target x=0.5 --out runs/plant"
+    )
+    parser._negative_number_matcher = re.compile(r"-[.,]?\d")  # or -1e3 and -0,5 would be taken for options
+    add = parser.add_argument
+    add("logs", nargs="+", type=Path, metavar="LOG", help=f"CSV, TSV, Parquet or xlsx; {MAX_ROWS:,} rows at most")
+    for option, metavar, required, meaning in (
+        ("--observations", "COLUMN", True, "the state"),
+        ("--actions", "COLUMN", True, "what the controller sets"),
+        ("--action-bounds", "NUMBER", True, "the actuators' limits: low and high for all, or a pair for each"),
+        ("--target", "COLUMN=VALUE", False, "set-points, in place of --reward: r = -sum(weight * (value - target)^2)"),
+        ("--weights", "COLUMN=VALUE", False, "(default: 1 where there is a target, and otherwise 0)"),
+    ):
+        add(option, nargs="+", action="extend", required=required, metavar=metavar, help=meaning)
+    add("--reward", metavar="COLUMN", help="higher is better")
+    add("--episode", metavar="COLUMN", help="labels the episodes (default: each file is one)")
+    add("--time", metavar="COLUMN", help="numbers or dates; no transition crosses a gap in them")
+    add("--terminated", metavar="COLUMN", help="flags real endings, after which nothing more is earned")
+    add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help=". or , for a file whose numbers leave it open")
+    add("--date-order", choices=DATE_ORDERS, help="for a file whose dates leave it open")
+    add("--sheet", metavar="NAME", help="for a workbook that has the columns on several")
+    add("--gamma", metavar="NUMBER", help="the discount (default: from the episodes' length)")
+    add("--seed", type=whole(0), default=0, help="(default: 0)")
+    add("--out", type=Path, required=True, metavar="DIR", help="the run directory; it must not hold a run")
+
+
+def execute(options: argparse.Namespace) -> None:
+    if options.out.is_file():
+        raise ValueError(f"{str(options.out)!r} is a file: give --out a directory")
+    if holds_run(options.out) or any((options.out / name).exists() for name in FIT_FILES):
+        raise ValueError(f"{str(options.out)!r} already holds a run: choose another --out, or delete it")
+    gamma = None if options.gamma is None else _number("--gamma", options.gamma)
+    passed = ("observations", "actions", "reward", "episode", "time", "terminated", "decimal", "date_order", "sheet")
+    with plain_warnings():
+        log = read_log(
+            options.logs,
+            action_bounds=[_number("--action-bounds", text) for text in options.action_bounds],
+            target=_by_column("--target", options.target),
+            weights=_by_column("--weights", options.weights),
+            **{name: getattr(options, name) for name in passed},
+        )
+        episodes = len(log.transitions.episodes())
+        print(f"Read {len(log.transitions):,} transitions in {episodes:,} episode{'s' * (episodes > 1)}.", flush=True)
+        fitted = fit_log(log, seed=options.seed, gamma=gamma)
+        print(fitted.report)
+        fitted.save(options.out)
+    print(f"Saved {printable(str(options.out))}; {PLOT} there shows the predictions.")
+
+
+def _by_column(option: str, words: list[str] | None) -> dict[str, float]:
+    values = {}
+    for word in words or ():
+        name, _, value = word.rpartition("=")
+        if not name.strip():
+            raise ValueError(f'{option} {word!r} is not COLUMN=VALUE: write x=0.5, or in quotes "Force 1=0.1"')
+        if name in values:
+            raise ValueError(f"{option} has {name!r} twice: keep one")
+        values[name] = _number(f"{option} {name}", value)
+    return values
+
+
+def _number(option: str, text: str) -> float:
+    """With a decimal point, or a decimal comma that cannot set off thousands."""
+    point, comma = (read_number(text, mark) for mark in DECIMAL_MARKS)
+    value = comma if point is None else point
+    if value is None or value != value or ("," in text and point is not None and comma is not None):
+        raise ValueError(f"{option}: {text!r} is not one plain number: write it like 1500 or -0.5")
+    return value

@@ -1,0 +1,139 @@
+"""Checks of a model on transitions that it has not seen, and of what both kinds of problem assume."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rkhs_pi_agent.data.chains import chains, predecessors, successors
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.filtering.history import Fit, action_delay, explains_errors, hidden_share
+from rkhs_pi_agent.model.discounted.plant import PlantModel
+from rkhs_pi_agent.model.discounted.windows import Windows
+from rkhs_pi_agent.model.finite_horizon.model import Model, predicted_costs
+from rkhs_pi_agent.numerics.arrays import Array, columns, evenly, spread
+from rkhs_pi_agent.numerics.polynomials import monomials
+from rkhs_pi_agent.solvers.discounted.path_integral import PATHS
+
+MIN_ROWS, MAX_ROWS = 100, 2_000  # fewer give figures that are mostly noise, and more only take longer
+
+
+def check_enough(sample: Sample) -> None:
+    if len(sample) < MIN_ROWS:
+        raise ValueError(f"a diagnosis needs {MIN_ROWS} transitions, and there are {len(sample)}: gather more")
+
+
+def validate_plant(model: PlantModel, sample: Sample, first: int) -> Diagnosis:
+    """The `model` has not seen the rows from `first` on. Its paths replay the actions that were taken there."""
+    scale = _Scales(model, sample[evenly(len(sample), 5 * MAX_ROWS)])
+    sample = sample[first:]
+    following = successors(sample)
+    windows = Windows.of(sample, following, model.encoding, model.repeat)
+    index = np.full(len(sample) + 1, -1)
+    index[windows.rows[0]] = np.arange(len(windows))
+    next_window = np.where(windows.full, index[following[windows.rows[-1]]], -1)
+    path = chains(next_window, evenly(len(windows), MAX_ROWS // 4), PATHS.perturbed_steps)
+    if not path.size:
+        return Diagnosis(np.nan, np.nan, np.nan, np.nan)
+
+    reward = model.reward or (lambda *step: np.zeros(step[0].shape[1]))
+    states, predicted, alive = columns(windows.states, path[0]), np.zeros(path.shape[1]), np.ones(path.shape[1])
+    misses = np.zeros(states.shape)
+    for rows in path:
+        step = model.step(states, columns(windows.actions, rows), reward)
+        predicted += (rows >= 0) * alive * step.rewards
+        states, alive = step.next_states, alive * step.survival
+        misses = np.where(rows >= 0, states - columns(windows.next_states, rows), misses)
+    steps = ((windows.rows >= 0).sum(axis=0)[path] * (path >= 0)).sum(axis=0).mean()
+    realised = (windows.rewards[path] * (path >= 0)).sum(axis=0)
+    gaps, independent = (predicted - realised) / steps, max(len(sample) / steps, 1)
+
+    full = windows[np.flatnonzero(windows.full)]
+    errors = (full.next_states - full.states) / model.repeat - model.transition(full.states, full.actions)[0]
+    rewarded = sample[np.isfinite(sample.costs) & ~sample.ended]
+    next_states = model.encoding(rewarded.next_states)
+    rewards = reward(next_states, next_states - model.encoding(rewarded.states), rewarded.actions.T.astype(np.float32))
+    diagnosis = Diagnosis(
+        dynamics_error=_share(errors / scale.moves),
+        cost_error=_share((rewards + rewarded.costs) / scale.rewards) if model.reward else np.nan,
+        non_affinity=np.nan,
+        effective_sample_share=np.nan,
+        path_error=_share(misses / scale.states),
+    )
+    if not (model.reward and np.isfinite(gaps).all()):
+        return diagnosis
+    optimism = max(gaps.mean() - gaps.std() / np.sqrt(independent), 0) / scale.rewards
+    return replace(
+        diagnosis,
+        predicted_return=float(predicted.mean() / steps),
+        realised_return=float(realised.mean() / steps),
+        optimism=float(optimism),
+    )
+
+
+def validate_control_affine(model: Model, held_out: Sample) -> Diagnosis:
+    sample = held_out[evenly(len(held_out), MAX_ROWS)]
+    affine_step, size = model.dynamics.at(sample.states), sample.actions.shape[1]
+    unit = spread((sample.next_states - sample.states).T)
+    errors = (sample.next_states - affine_step(sample.actions)) / unit
+    control_matrices = np.broadcast_to(affine_step.control_matrix, (*errors.shape, size)) / unit[:, None]
+    unexplained = errors[..., None] - control_matrices @ (
+        np.linalg.pinv(control_matrices, rcond=1e-6) @ errors[..., None]
+    )
+
+    design = np.hstack([monomials(sample.actions, 2), sample.actions**3])
+    misfits = [_misfit(terms, errors) for terms in (design[:, : 1 + size], design)]
+    chance = misfits[1] * design.shape[1] / max(len(sample) - design.shape[1], 1)
+    nonlinear = max(misfits[0] - misfits[1] - chance, 0.0)
+    linear = float(((control_matrices @ (sample.actions - sample.actions.mean(axis=0))[..., None]) ** 2).sum())
+
+    rewarded, cost_error = sample[np.isfinite(sample.costs) & ~sample.ended], np.nan
+    if len(rewarded) > 1:
+        cost_error = _share((rewarded.costs - predicted_costs(model, rewarded)) / spread(rewarded.costs[None]))
+    return Diagnosis(
+        min(float((unexplained**2).mean()), 1.0), cost_error, nonlinear / (nonlinear + linear + 1e-12), np.nan
+    )
+
+
+def with_history(diagnosis: Diagnosis, model: Model | PlantModel, sample: Sample) -> Diagnosis:
+    """Add what the past predicts and the `model` does not, though it was fitted to `sample`."""
+    following = successors(sample)
+    if isinstance(model, Model):
+        rows, states, moves = evenly(len(sample), 2 * MAX_ROWS), sample.states, sample.next_states - sample.states
+        predicted, actual = model.dynamics.at(states[rows])(sample.actions[rows]) - states[rows], moves[rows]
+    else:
+        windows = Windows.of(sample, following, model.encoding, model.repeat)
+        windows = windows[np.flatnonzero(windows.full)[evenly(int(windows.full.sum()), 2 * MAX_ROWS)]]
+        rows, states = windows.rows[0], model.encoding(sample.states).T
+        moves = model.encoding(sample.next_states).T - states
+        predicted = model.transition(windows.states, windows.actions)[0].T
+        actual = (windows.next_states - windows.states).T / model.repeat
+    preceding, fit = predecessors(following), Fit(rows, predicted, (actual - predicted) / spread(moves.T))
+    lag = action_delay(states, sample.actions, moves, preceding, rows)
+    delay = lag if lag and explains_errors(lag, fit, sample.actions, preceding) else 0
+    return replace(diagnosis, hidden_state=hidden_share(fit, moves, sample.actions, preceding), delay=delay)
+
+
+def reward_varies(sample: Sample) -> bool:
+    """Whether anything but a quadratic in the action has moved the reward."""
+    sample = sample[np.isfinite(sample.costs)]
+    design = np.hstack([monomials(sample.actions, 1), sample.actions**2])
+    return not len(sample) or _misfit(design, sample.costs) > 1e-10 * float(sample.costs @ sample.costs)
+
+
+class _Scales:
+    """The deviations that errors are measured in."""
+
+    def __init__(self, model: PlantModel, sample: Sample) -> None:
+        states, costs = model.encoding(sample.states), sample.costs[np.isfinite(sample.costs)]
+        self.states, self.moves = spread(states)[:, None], spread(model.encoding(sample.next_states) - states)[:, None]
+        self.rewards = spread(costs[None])[0] if len(costs) else 1.0
+
+
+def _share(errors: Array) -> float:
+    """The mean square of standardised errors. A few wild ones say nothing against the rest, so they are clipped."""
+    return min(float(np.mean(errors.clip(-2, 2) ** 2)), 1.0) if errors.size else np.nan
+
+
+def _misfit(design: Array, targets: Array) -> float:
+    return float(((targets - design @ np.linalg.lstsq(design, targets)[0]) ** 2).sum())

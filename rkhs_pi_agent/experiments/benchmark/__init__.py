@@ -1,1 +1,0 @@
-"""The agent against tuned baselines: learning curves, their statistics, speed and ablations."""

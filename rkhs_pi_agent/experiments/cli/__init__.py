@@ -1,5 +1,0 @@
-"""The `rkhs-pi` command."""
-
-from rkhs_pi_agent.experiments.cli.commands import main
-
-__all__ = ["main"]

@@ -1,0 +1,117 @@
+"""Every published score: its name, its measurement, and the table that sums up its seeds."""
+
+from functools import partial
+from pathlib import Path
+from textwrap import fill
+
+import numpy as np
+
+from rkhs_pi_agent.experiments.measurements import ablation, control, durability, faulty_plants, speed, wrong_model
+from rkhs_pi_agent.experiments.measurements.logs import exported, linear_plant, suite_logs, tanks
+from rkhs_pi_agent.experiments.measuring import Measurement, measure
+from rkhs_pi_agent.experiments.paper import on_arm, on_slit, skill
+from rkhs_pi_agent.experiments.suite.scoring import random_score
+from rkhs_pi_agent.experiments.suite.tasks import EXTRA, HELD_OUT, SUITE
+from rkhs_pi_agent.experiments.tables import format_table
+from rkhs_pi_agent.experiments.tasks import random_layout, random_target
+
+SLIT, ARM = (
+    partial(control.cost_ratio, "DoubleSlit-v0", 10_000),
+    partial(control.cost_ratio, "ArmReach-v0", 6_000),
+)
+GYMNASIUM_STEPS = {
+    "Pendulum-v1": 1_000,
+    "MountainCarContinuous-v0": 5_000,
+    "InvertedPendulum-v5": 2_000,
+    "Reacher-v5": 5_000,
+    "IdentityEnvBox": 400,
+}
+OWN_STEPS = {"DoubleSlit-v0": 10_000, "ArmReach-v0": 6_000, "ArmReachTorque-v0": 20_000, "linear-quadratic": 3_000}
+ALL_STEPS = OWN_STEPS | GYMNASIUM_STEPS
+TIMED_TASKS = {"slit": ("DoubleSlit-v0", 10_000), "arm": ("ArmReach-v0", 6_000), "pendulum": ("Pendulum-v1", 1_000)}
+PANDA = {
+    "urdf": "franka_panda/panda.urdf",
+    "joints": [f"panda_joint{number}" for number in (1, 2, 3, 4, 6)],
+    "tip_link": "panda_hand",
+    "home": (0, 0.2, 0, -1.6, 1.8),
+    "target": (0.6, 0.2, 0.6),
+}
+
+SUITES: dict[str, dict[str, Measurement]] = {
+    "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
+    "layouts": {f"layout-{n}": partial(SLIT, random_layout(n)) for n in range(5)},
+    "targets": {f"target-{n}": partial(ARM, {"target": random_target(n, 0.15, 0.4)}) for n in range(5)},
+    "beside-sac": {
+        "sac-slit": partial(control.against_sac, "DoubleSlit-v0", 10_000),
+        "sac-arm": partial(control.against_sac, "ArmReach-v0", 6_000),
+        "sac-pendulum": partial(control.against_sac, "Pendulum-v1", 1_000),
+    },
+    "paper": {
+        "linear-oc": on_slit.optimal_control,
+        "linear-rl": on_slit.reinforcement_learning,
+        "printed": on_slit.as_printed,
+        "linear-arm": skill.reaching,
+        "linear-skill": skill.transfer,
+        "low-rank": on_slit.low_rank,
+    },
+    "reuse": {"retarget": on_arm.retargeting, "skill": on_arm.skill_sampling},
+    "others": {
+        **{env_id: partial(control.return_on, env_id, steps) for env_id, steps in GYMNASIUM_STEPS.items()},
+        "linear-quadratic": partial(control.riccati_ratio, 3_000),
+    },
+    "torque": {"arm-torque": partial(control.cost_ratio, "ArmReachTorque-v0", 20_000, {})},
+    "panda": {"arm-panda": partial(ARM, PANDA)},
+    "cpu": {f"cpu-{env_id}": partial(speed.against_sacs_rate, env_id, steps) for env_id, steps in ALL_STEPS.items()},
+    "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, "Pendulum-v1", 1_000)},
+    "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
+    "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},
+    "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
+    "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
+    "ablation": {
+        f"{env_id}-without-{part}": partial(ablation.without, env_id, part)
+        for env_id, parts in ablation.PARTS.items()
+        for part in parts
+    },
+    "weights": {"weights-horizon": wrong_model.with_a_horizon, "weights-discounted": wrong_model.discounted},
+    "random": {f"random-{task.name}": partial(random_score, task) for task in (*SUITE, *EXTRA, *HELD_OUT)},
+    "durability": {"kills": durability.kills, "bad-files": durability.bad_files},
+    "fit": {
+        "fit-linear": partial(linear_plant.riccati_ratio, 1_500),
+        "fit-million": partial(linear_plant.scaling, 1_000_000),
+        "fit-tanks": tanks.simulation_error,
+    },
+    "logs": {f"log-{task.name}": partial(suite_logs.agent_on_log, task) for task in suite_logs.TASKS},
+    "td3-bc": {f"td3-bc-{task.name}": partial(suite_logs.td3_bc_on_log, task, 50) for task in suite_logs.TASKS},
+    "export": {f"export-{name}": partial(exported.c_policy, *task) for name, task in TIMED_TASKS.items()},
+    "sensors": {name: partial(faulty_plants.learn_on, name, None) for name in faulty_plants.PLANTS},
+    "dirty": {
+        f"{name}-{glitch}": partial(faulty_plants.learn_on, name, glitch)
+        for name in ("cart", "pendulum")
+        for glitch in faulty_plants.GLITCHES
+    },
+}
+
+
+def listing() -> str:
+    lines = (f"{suite:<12}{' '.join(members)}" for suite, members in SUITES.items())
+    return "\n".join(fill(line, 100, subsequent_indent=12 * " ", break_on_hyphens=False) for line in lines)
+
+
+def score(names: list[str], seeds: int, jobs: int, directory: Path) -> str:
+    singles = {name: {name: measurement} for suite in SUITES.values() for name, measurement in suite.items()}
+    known = singles | SUITES
+    chosen: dict[str, Measurement] = {}
+    for name in names:
+        if name not in known:
+            raise ValueError(f"unknown suite or measurement {name!r}: `rkhs-pi score` alone lists them")
+        chosen |= known[name]
+    return summary(measure(chosen, range(seeds), jobs, directory))
+
+
+def summary(results: dict[str, list[dict]]) -> str:
+    rows = []
+    for name, by_seed in results.items():
+        for figure in (figure for figure, value in by_seed[0].items() if isinstance(value, int | float)):
+            spread = np.quantile([result[figure] for result in by_seed], [0.5, 0, 1])
+            rows.append([name, figure, *(f"{value:.4g}" for value in spread), str(len(by_seed))])
+    return format_table(["measurement", "figure", "median", "lowest", "highest", "seeds"], rows)

@@ -1,0 +1,1 @@
+"""From observations to a state: angles, history and disturbances."""

@@ -1,0 +1,79 @@
+"""Finding the dimensions of the state that are angles, and their periods, from transitions alone."""
+
+import numpy as np
+
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.numerics.arrays import Array, evenly, standardised
+from rkhs_pi_agent.numerics.robust import robust_least_squares
+
+
+def wrap(moves: Array, periods: Array) -> Array:
+    """`moves`, (n, d), the short way round in each dimension that has a period."""
+    return moves - periods * np.rint(moves / np.where(periods > 0, periods, np.inf))
+
+
+def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
+    """The period of each dimension that jumps from one end of its range to the other, and else zero: (d,).
+
+    A jump, less the move that a linear model expects there, is one period. So most jumps of an angle agree with
+    each other and with its range, unlike those of a speed at an impact.
+    """
+    moves, periods = next_states - states, np.zeros(states.shape[1])
+    low, high = np.quantile(next_states, [0.01, 0.99], axis=0)
+    jumps = np.abs(moves) > (high - low) / 2
+    smooth = np.median(np.abs(moves), axis=0)
+    candidates = jumps.any(axis=0) & (smooth > 0) & (smooth < (high - low) / 8)
+    for dim in np.flatnonzero(candidates):
+        others = (np.arange(len(periods)) != dim) & ~candidates
+        design = np.vstack([states.T[others], actions.T, np.ones(len(states))])
+        jumped = jumps[:, dim]
+        usual = np.flatnonzero(~jumped)[evenly(int((~jumped).sum()), 2_000)]
+        expected = robust_least_squares(design[:, usual], moves[None, usual, dim])[0] @ design
+        misses = np.abs(moves[:, dim] - expected)
+        period = np.median(misses[jumped])
+        agree = jumped & (np.abs(misses - period) < period / 10)
+        if agree.sum() < 0.7 * jumped.sum() or np.quantile(misses[~jumped], 0.98) > period / 10:
+            continue
+        ends = np.append(states[agree, dim], next_states[agree, dim])
+        extent, smoothly = np.ptp(ends), states[~jumped, dim]
+        beside = min((np.abs(smoothly - end) < extent / 4).sum() for end in (ends.min(), ends.max()))
+        if beside < agree.sum() / 2:  # spikes of one size agree too, but the dimension never dwells where they lead
+            continue
+        if 0.98 * max(extent, high[dim] - low[dim]) < period < 1.15 * extent:
+            periods[dim] = max(period, extent)
+    return periods
+
+
+def unwrapped_periods(sample: Sample, periods: Array, eligible: Array) -> Array:
+    """`periods`, with 2π or 360 for each dimension that counts on past a turn."""
+    moves, extent = wrap(sample.next_states - sample.states, periods), np.ptp(sample.states, axis=0)
+    costs = np.where(np.isfinite(sample.costs) & ~sample.ended, sample.costs, np.nan)
+    costs = np.nan_to_num(costs, nan=np.nansum(costs) / max(np.isfinite(costs).sum(), 1))
+    inputs, found = np.vstack([sample.states.T, sample.actions.T]), periods.copy()
+    for turn in (2 * np.pi, 360.0) if len(sample) >= max(100, 10 * len(inputs)) else ():
+        slow = moves.std(axis=0) < np.minimum(turn / 20, 0.3 * sample.states.std(axis=0))
+        for dim in np.flatnonzero((extent > turn) & slow & eligible & (found == 0)):
+            if _is_periodic(inputs[dim] / turn, np.delete(inputs, dim, axis=0), moves.T, costs):
+                found[dim] = turn
+    return found
+
+
+def _is_periodic(turns: Array, others: Array, moves: Array, costs: Array) -> bool:
+    """Whether the `moves`, (d, n), depend on the phase of `turns`, (n,), and nothing depends much on their count.
+
+    This is a periodogram. The moves are regressed on the `others`, (m, n), with coefficients that vary as a cosine
+    and a sine. Some move's error must be clearly less at one cycle a turn than at other frequencies: any of them
+    fits a trend, or a position that nothing depends on, about as well.
+    """
+    others, count = (standardised(each) for each in (others, turns[None]))
+    base, targets = np.vstack([others.clip(-4, 4), np.ones(len(turns))]), standardised(np.vstack([moves, costs]))
+
+    def log_errors(frequency: float, *trends: Array) -> Array:
+        phase = 2 * np.pi * frequency * turns
+        design = np.vstack([base, base * np.cos(phase), base * np.sin(phase), *trends])
+        weights = np.linalg.solve(design @ design.T + 1e-3 * np.eye(len(design)), design @ targets.T)
+        return np.log((targets - weights.T @ design).std(axis=1) + 1e-2)
+
+    errors = log_errors(1)
+    peak = (np.min([log_errors(frequency) for frequency in (0.5, 0.7, 1.35, 1.7)], axis=0) - errors)[:-1].max()
+    return peak > 0.04 + 20 / len(turns) and (errors - log_errors(1, count * base, count**2)).max() < 0.3 + peak / 4

@@ -1,0 +1,85 @@
+"""States as the regressions see them: centred float32 columns, without the artefacts of raw sensors.
+
+An angle becomes its cosine and sine. An older frame of a stack becomes its difference from the next newer one: the
+speed is all in that small difference. A dimension that is constant but for round-off becomes zero.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
+from rkhs_pi_agent.filtering.frames import frame_padding, newer_frames
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Each field has one value for each of the state's d dimensions."""
+
+    centre: Array
+    periods: Array  # zero for a dimension that is no angle, or is an older frame
+    newer: Array  # the dimension whose value this one takes a step later; -1 if it is no older frame
+    padding: Array  # what an older frame holds until it has been filled; NaN if that is the first reading
+    constant: Array
+
+    def __call__(self, states: Array) -> Array:
+        """(n, d) -> (d + angles, n): the dimensions that are no angles, then the cosines, then the sines."""
+        values = states - self.centre
+        values[:, self.constant] = 0
+        if len(older := self.older):
+            differences = wrap(states[:, self.newer[older]] - states[:, older], self.frame_periods[older])
+            values[:, older] = np.where(states[:, older].astype(np.float32) == self.padding[older], 0, differences)
+        values = values.T
+        if len(self.angles):
+            phases = values[self.angles] * (2 * np.pi / self.periods[self.angles, None])
+            values = np.concatenate([values[self.periods == 0], np.cos(phases), np.sin(phases)])
+        return np.ascontiguousarray(values, np.float32)
+
+    def decode(self, points: Array) -> Array:
+        """The inverse, with each angle within half a period of its centre."""
+        plain, count = self.periods == 0, len(self.angles)
+        values = np.empty((len(plain), points.shape[1]))
+        values[plain], cosines, sines = np.split(points, [plain.sum(), plain.sum() + count])
+        values[self.angles] = np.arctan2(sines, cosines) * self.periods[self.angles, None] / (2 * np.pi)
+        states = values + self.centre[:, None]
+        for _ in self.older:  # each round reaches one frame further back
+            states[self.older] = states[self.newer[self.older]] - values[self.older]
+        return states.T
+
+    @cached_property
+    def angles(self) -> Array:
+        return np.flatnonzero(self.periods)
+
+    @cached_property
+    def older(self) -> Array:
+        return np.flatnonzero(self.newer >= 0)
+
+    @cached_property
+    def frame_periods(self) -> Array:
+        """`periods`, with each older frame's taken from the newest."""
+        periods = self.periods.copy()
+        for _ in self.older:
+            periods[self.older] = periods[self.newer[self.older]]
+        return periods
+
+    def has_structure_of(self, other: "Encoding") -> bool:
+        """Whether it already has the angles and frames that `other` has, and drops nothing that varies there."""
+        lacking = (other.periods > 0) & (self.periods == 0) | (self.newer != other.newer)
+        return not (lacking | self.constant & ~other.constant).any()
+
+
+def find_encoding(sample: Sample, unwrapped: bool) -> Encoding:
+    """Find the frames and the angles that wrap; with `unwrapped`, also the angles that count on past a turn."""
+    readings = np.vstack([sample.states, sample.next_states])
+    low, high = readings.min(axis=0), readings.max(axis=0)
+    size = np.maximum(-low, high)
+    constant = high - low <= np.maximum(1e-6 * size, 1e-13 * size.max())
+    newer = newer_frames(sample.states, sample.next_states)
+    periods = np.where(newer < 0, wrap_periods(sample.states, sample.actions, sample.next_states), 0)
+    centre = np.where((size < 1.001) & (periods == 0) & ~constant, 0, (low + high) / 2)  # a circle stays one
+    if unwrapped:
+        periods = unwrapped_periods(sample[evenly(len(sample), 1_500)], periods, newer < 0)
+    return Encoding(centre, periods, newer, frame_padding(sample, newer), constant)

@@ -1,0 +1,1 @@
+"""Kernel expansions with learned metrics, in compiled float32, for the discounted solver."""

@@ -1,0 +1,1 @@
+"""Parsing the files that hold a table: delimited text, workbooks and Parquet."""

@@ -1,0 +1,1 @@
+"""What Stable-Baselines3's scripts expect of an algorithm: members, callbacks, a logger and a replay buffer."""

@@ -1,0 +1,1 @@
+"""Which rows of the buffer a fit may use. Start at `screen.py`."""

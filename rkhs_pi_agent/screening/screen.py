@@ -1,0 +1,48 @@
+"""Which of the buffer's transitions the fits use. The buffer itself keeps them all."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rkhs_pi_agent.data.chains import successors
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.frames import without_padding
+from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.screening.change import find_change
+from rkhs_pi_agent.screening.outliers import bad_readings
+from rkhs_pi_agent.screening.reward_outliers import wild_rewards
+
+
+@dataclass(frozen=True)
+class Screened:
+    """Rows are numbered from 0, in the buffer's order."""
+
+    sample: Sample
+    bad_readings: Array  # left out
+    wild_rewards: Array  # left out
+    change: int  # the first row of the present plant; earlier ones are left out
+
+    def warning(self) -> str | None:
+        parts = [
+            f"{len(rows):,} with {fault} ({'row' if len(rows) == 1 else 'rows'} {_ranges(rows)})"
+            for rows, fault in ((self.bad_readings, "a bad reading"), (self.wild_rewards, "a wild reward"))
+            if len(rows)
+        ]
+        return f"Transitions were left out as outliers: {' and '.join(parts)}. Check the sensors." if parts else None
+
+
+def screen(sample: Sample) -> Screened:
+    following = successors(sample)
+    bad = bad_readings(without_padding(sample), following)
+    wild = wild_rewards(replace(sample, costs=np.where(bad, np.nan, sample.costs)), following)
+    rows = np.flatnonzero(~(bad | wild) | bad.all())
+    start = find_change(sample[rows] if len(rows) < len(sample) else sample)
+    kept = sample if len(rows[start:]) == len(sample) else sample[rows[start:]]
+    return Screened(kept, np.flatnonzero(bad), np.flatnonzero(wild), int(rows[start]) if start else 0)
+
+
+def _ranges(rows: Array, most: int = 40) -> str:
+    """Such as "4-6, 9"."""
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    named = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:most])
+    return named + (", …" if len(runs) > most else "")

@@ -1,0 +1,40 @@
+"""A log's behaviour policy as the prior of the control, as in KL control: a step pays for leaving it.
+
+    cost = w max(z² − 1, 0),    z² = the mean over the action's entries of (u − μ(x))² (1 / σ² − 3)
+
+μ and σ are regressed on the log. The 3 is the precision of uniformly random actions: a log of those has tried
+everything, and sets no bounds. Nothing else stops a policy that is never tried from exploiting the model.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.expansion.fitting import fit_expansion
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+
+
+@dataclass(frozen=True)
+class BehaviourPrior:
+    mean: KernelExpansion  # μ
+    precisions: Array  # (k, 1)
+    weight: float  # w, in standard deviations of the reward
+
+    @classmethod
+    def of(
+        cls, sample: Sample, encoding: Encoding, free: Array, weight: float, rng: np.random.Generator
+    ) -> "BehaviourPrior":
+        """`free`, (k,), is whether each entry of the action has any range."""
+        sample = sample[evenly(len(sample), 20_000)]
+        states, actions = encoding(sample.states), sample.actions.T.astype(np.float32)
+        mean = fit_expansion(None, states, actions, rng, metrics=min(1 + len(sample) // 500, 4), steps=200)
+        variances = (actions - mean(states)).var(axis=1, keepdims=True) + 1e-4
+        return cls(mean, free[:, None] * np.maximum(1 / variances - 3, 0), weight)
+
+    def cost(self, states: Array, actions: Array) -> Array:
+        """Of `actions`, (k, n), at `states`, (d, n)."""
+        squares = np.mean(self.precisions * (actions - self.mean(states).clip(-1, 1)) ** 2, axis=0)
+        return self.weight * np.maximum(squares - 1, 0)

@@ -1,0 +1,34 @@
+"""The solution of a discounted problem: a policy and a value V = λ log Ψ̄ that do not depend on time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.numerics.polynomials import quadratic_form
+
+
+@dataclass(frozen=True)
+class StationaryPolicy:
+    """States, (n, d), are encoded and then clipped to the box from `low` to `high`."""
+
+    encoding: Encoding
+    low: Array  # (encoded dimensions, 1)
+    high: Array
+    actor: KernelExpansion  # the action before it is clipped to [-1, 1]
+    value: KernelExpansion
+    temperature: float
+    form: Array | None = None  # Riccati's quadratic V, where that is the solution; `value` then approximates it
+
+    def act(self, states: Array, step: int = 0) -> Array:
+        return self.actor(self._points(states)).T.clip(-1, 1).astype(float)
+
+    def log_psi(self, states: Array, step: int = 0) -> Array:
+        points = self._points(states)
+        values = self.value(points)[0] if self.form is None else quadratic_form(self.form, points)
+        return values.astype(float) / self.temperature
+
+    def _points(self, states: Array) -> Array:
+        return np.minimum(np.maximum(self.encoding(states), self.low), self.high)
