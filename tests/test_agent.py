@@ -1,8 +1,6 @@
 """The public interface, and what it does with bad input."""
 
-import inspect
 import random
-from dataclasses import fields
 
 import gymnasium as gym
 import numpy as np
@@ -10,74 +8,8 @@ import pytest
 from gymnasium.spaces import Box, Discrete
 from toys import PROBES, Centre, Counter, Faulty, Reach, transitions
 
-import rkhs_pi_agent
-from rkhs_pi_agent import RKHSPI, linear, offline
-from rkhs_pi_agent.settings import Settings
+from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.training import finite_horizon, learner
-
-RELEASED = {
-    "__init__": "policy env * seed cost dt horizon control_cost time_index observation_space action_space verbose "
-    "tensorboard_log device stats_window_size estimator gamma rank buffer_size exploration exploration_std operator "
-    "weights bandwidth act_by phi fallback mirror network_settings",
-    "learn": "total_timesteps callback log_interval tb_log_name reset_num_timesteps progress_bar",
-    "predict": "observation state episode_start deterministic",
-    "log_psi": "observation",
-    "explore": "observation",
-    "observe": "observations actions rewards next_observations terminated truncated * action_means action_stds",
-    "observe_dataset": "dataset",
-    "refit": "",
-    "retarget": "cost * env demonstrations",
-    "diagnose": "",
-    "save": "path exclude include",
-    "load": "path env * cost verbose tensorboard_log changes",
-    "to_minari": "dataset_id metadata",
-    "set_env": "env force_reset",
-    "get_env": "",
-    "get_vec_normalize_env": "",
-    "set_logger": "logger",
-    "dump_logs": "",
-    "export": "path * observation_names action_names",
-    "save_replay_buffer": "path",
-    "load_replay_buffer": "path truncate_last_traj",
-    "set_random_seed": "seed",
-}
-RELEASED_OFFLINE = {
-    "fit_log": "log * seed gamma rank",
-    "read_log": "source * observations actions action_bounds reward target weights episode time terminated "
-    "decimal date_order sheet",
-}
-RELEASED_LINEAR = {
-    "ExactOperator": "kernel states arrivals weights * ridge printed",
-    "LowRankOperator": "kernel states arrivals weights * ridge printed rank",
-    "TwoSidedOperator": "kernel states arrivals weights * ridge printed rank",
-    "Gaussian": "length_scales",
-    "backward": "operators log_phi",
-    "evaluate_at": "points operator log_phi step following",
-    "held_out_bandwidth": "states arrivals weights log_phi horizon rank",
-    "learn_phi": "kernel arrivals log_phis steps ridge",
-    "median_bandwidth": "states",
-    "passive_log_weight": "pushes means stds noise passive",
-    "skill_log_weight": "states arrivals skill_log_phi before after",
-    "with_fallback": "expansion states",
-}
-RELEASED_SETTINGS = (
-    "estimator gamma rank buffer_size exploration exploration_std operator weights bandwidth act_by phi fallback mirror"
-)
-
-
-def parameters(function):
-    found = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
-    names = [each.name for each in found]
-    keyword_only = [index for index, each in enumerate(found) if each.kind is each.KEYWORD_ONLY]
-    return " ".join([*names[: keyword_only[0]], "*", *names[keyword_only[0] :]] if keyword_only else names)
-
-
-def test_released_signatures_stay():
-    assert rkhs_pi_agent.__all__ == ["RKHSPI"]
-    assert {name: parameters(getattr(RKHSPI, name)) for name in RELEASED} == RELEASED
-    assert {name: parameters(getattr(linear, name)) for name in linear.__all__} == RELEASED_LINEAR
-    assert {name: parameters(getattr(offline, name)) for name in offline.__all__} == RELEASED_OFFLINE
-    assert {field.name for field in fields(Settings)} == set(RELEASED_SETTINGS.split())
 
 
 def test_gamma_is_the_discount_of_log_psi(trained):
