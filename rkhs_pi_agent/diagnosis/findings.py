@@ -50,6 +50,7 @@ class Diagnosis:
         reward_varies: Whether any state has paid more than another.
         changed_at: The row of the buffer at which the plant changed; 0 if it has not.
         poor_excitation: Why the actions cannot show their effect, if so.
+        assumes_affinity: Whether the solver takes the actions' effect to be linear.
     """
 
     dynamics_error: float
@@ -69,6 +70,7 @@ class Diagnosis:
     changed_at: int = 0
     poor_excitation: str | None = None
     episodes: float = nan
+    assumes_affinity: bool = False
 
     def findings(self) -> list[str]:
         """The cause and the remedy of each fault. Symptoms are given only where no cause has been found."""
@@ -114,7 +116,7 @@ class Diagnosis:
                 f"Over many steps the model loses track: it misses {self.path_error:.0%} of the states' variation on "
                 "held-out paths. Take more steps, and look for state that the observation lacks."
             )
-        if self.non_affinity >= 0 and self.dynamics_error > LIMITS.dynamics_error:
+        if self.assumes_affinity and self.dynamics_error > LIMITS.dynamics_error:
             yield (
                 f"{self.dynamics_error:.0%} of the motion is neither predicted nor like noise in the action. "
                 "Look for contacts, or for state that the observation lacks; more steps may help."
@@ -124,7 +126,7 @@ class Diagnosis:
                 f"{self.cost_error:.0%} of the reward's variation is not predicted. "
                 "It may be noisy, jump, or depend on something that the observation lacks; more steps may help."
             )
-        if self.non_affinity > LIMITS.non_affinity:
+        if self.assumes_affinity and self.non_affinity > LIMITS.non_affinity:
             yield (
                 f"{self.non_affinity:.0%} of the actions' effect is not linear in the action. Narrow the bounds to "
                 "leave out dead zones and saturation, or declare no horizon: that solver does not need it to be."

@@ -56,7 +56,7 @@ def validate_plant(model: PlantModel, sample: Sample, first: int) -> Diagnosis:
     diagnosis = Diagnosis(
         dynamics_error=_share(errors / scale.moves),
         cost_error=_share((rewards + rewarded.costs) / scale.rewards) if model.reward else np.nan,
-        non_affinity=np.nan,
+        non_affinity=_non_affinity(model, full, scale.moves),
         effective_sample_share=np.nan,
         path_error=_share(misses / scale.states),
     )
@@ -90,9 +90,8 @@ def validate_control_affine(model: Model, held_out: Sample) -> Diagnosis:
     rewarded, cost_error = sample[np.isfinite(sample.costs) & ~sample.ended], np.nan
     if len(rewarded) > 1:
         cost_error = _share((rewarded.costs - predicted_costs(model, rewarded)) / spread(rewarded.costs[None]))
-    return Diagnosis(
-        min(float((unexplained**2).mean()), 1.0), cost_error, nonlinear / (nonlinear + linear + 1e-12), np.nan
-    )
+    dynamics_error, non_affinity = min(float((unexplained**2).mean()), 1.0), nonlinear / (nonlinear + linear + 1e-12)
+    return Diagnosis(dynamics_error, cost_error, non_affinity, np.nan, assumes_affinity=True)
 
 
 def with_history(diagnosis: Diagnosis, model: Model | PlantModel, sample: Sample) -> Diagnosis:
@@ -128,6 +127,18 @@ class _Scales:
         states, costs = model.encoding(sample.states), sample.costs[np.isfinite(sample.costs)]
         self.states, self.moves = spread(states)[:, None], spread(model.encoding(sample.next_states) - states)[:, None]
         self.rewards = spread(costs[None])[0] if len(costs) else 1.0
+
+
+def _non_affinity(model: PlantModel, windows: Windows, unit: Array) -> float:
+    """Of the variance that the `windows`' actions cause in the model, what a line at each state does not fit."""
+    if not len(windows):
+        return np.nan
+    states, actions = columns(windows.states, evenly(len(windows), 16)), windows.actions
+    actions = columns(actions, evenly(len(windows), 32 * len(actions)))
+    count = actions.shape[1]
+    moves = model.transition(np.repeat(states, count, axis=1), np.tile(actions, states.shape[1]))[0] / unit
+    effects = moves.reshape(-1, count).T.astype(float)
+    return _misfit(monomials(actions.T, 1), effects) / (count * float(effects.var(axis=0).sum()) + 1e-12)
 
 
 def _share(errors: Array) -> float:
