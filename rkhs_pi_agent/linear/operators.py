@@ -50,6 +50,11 @@ class _Sampled:
     def next_gram(self) -> Array:
         return self.kernel(self.arrivals, self.centres)
 
+    @property
+    def onward(self) -> Array:
+        """The first release's name for `next_gram`."""
+        return self.next_gram
+
 
 class ExactOperator(_Sampled):
     """α = (W G + ε m I)⁻¹ W v, in O(m³) once. `printed` leaves W out of the inverse, as the paper does."""
