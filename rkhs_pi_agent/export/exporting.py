@@ -17,6 +17,7 @@ from rkhs_pi_agent.export.onnx_graph import onnx_model
 from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, onnx_runtime
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.storage.archive import replacing
+from rkhs_pi_agent.storage.files import user_path
 from rkhs_pi_agent.training.learner import Learner
 
 TOLERANCE = 1e-3  # of the action's range
@@ -64,7 +65,7 @@ def export_policy(
     normalised: bool = False,
 ) -> ExportReport:
     """`normalised` says that `predict` takes VecNormalize's observations. The export never does."""
-    path, solution, spaces = Path(path), learner.solution, learner.problem.spaces
+    path, solution, spaces = user_path(path), learner.solution, learner.problem.spaces
     draft_of = {".onnx": _onnx_draft, ".c": _c_draft}.get(path.suffix.lower())
     if draft_of is None:
         raise ValueError(f"{str(path)!r} names no format: end it in .onnx or .c")

@@ -1,5 +1,7 @@
 """Saving and loading by path or open file, with errors that name the file and the fix."""
 
+import os
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import IO
@@ -16,27 +18,40 @@ from rkhs_pi_agent.storage.tree import flatten, unflatten
 Location = str | PathLike[str] | IO[bytes]
 
 
-def save(snapshot: Snapshot, target: Location) -> None:
+def user_path(path: str | PathLike[str]) -> Path:
+    """With a leading ~ as the home folder. Unlike `Path.expanduser`, it lets a file be named "~old"."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def save(snapshot: Snapshot, target: Location, suffix: str = ".zip") -> None:
+    """`suffix` is added to a name that has none."""
     manifest, tree = write_snapshot(snapshot)
     if not isinstance(target, str | PathLike):
         archive.write(target, manifest, flatten(tree))
         return
-    path = Path(target)
-    with archive.replacing(path if path.suffix else path.with_suffix(".zip")) as file:
+    path = user_path(target)
+    if path.name in ("", ".."):
+        raise ValueError(f"{str(target)!r} is a folder: add a name for the file, as in {str(path / 'model')!r}")
+    with archive.replacing(path if path.suffix else path.with_suffix(suffix)) as file:
         archive.write(file, manifest, flatten(tree))
 
 
-def load(source: Location) -> Snapshot:
+def load(source: Location, suffixes: Sequence[str] = (".zip",)) -> Snapshot:
     if not isinstance(source, str | PathLike):
         return _read(source, "the model file")
-    paths = [Path(source), Path(f"{source}.zip")]
-    if not paths[0].suffix and all(map(Path.is_file, paths)) and not _supersedes(*paths):
-        paths.reverse()
-    for path in paths:
-        if path.is_file():
+    for name in (user_path(source), Path(source)):  # earlier releases saved into a folder named ~
+        for path in _candidates(name, suffixes):
             with path.open("rb") as file:
                 return _read(file, repr(str(path)))
     raise FileNotFoundError(f"no model file at {str(source)!r}: give the path that was passed to save()")
+
+
+def _candidates(name: Path, suffixes: Sequence[str]) -> list[Path]:
+    """The files that `name` may mean, the likeliest first."""
+    suffixed = [path for suffix in suffixes if (path := Path(f"{name}{suffix}")).is_file()]
+    if name.is_file() and (name.suffix or not suffixed or _supersedes(name, suffixed[0])):
+        return [name, *suffixed]
+    return suffixed
 
 
 def _supersedes(bare: Path, suffixed: Path) -> bool:
@@ -56,6 +71,8 @@ def _read(file: IO[bytes], name: str) -> Snapshot:
         _check_usable(snapshot)
     except NewerFileError as error:
         raise ValueError(f"cannot load {name}: {error}; upgrade rkhs-pi-agent") from error
+    except (ImportError, MemoryError, OSError, Warning):
+        raise  # the installation's fault, not the file's
     except Exception as error:  # a manifest that was edited can fail in any way
         raise ValueError(
             f"cannot load {name}: its parts do not fit together ({error!r}); restore it from a copy"

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
@@ -17,17 +15,13 @@ from rkhs_pi_agent.training.learner import Learner
 def save(snapshot: Snapshot, target: Location) -> None:
     old = snapshot.learner
     learner = Learner(old.problem, old.settings, old.seed, old.buffer, seen=old.seen)
-    if isinstance(target, str | PathLike) and not Path(target).suffix:
-        target = f"{target}.pkl"
-    files.save(replace(snapshot, learner=learner, skill=None), target)
+    files.save(replace(snapshot, learner=learner, skill=None), target, ".pkl")
 
 
 def new_transitions(source: Location, learner: Learner) -> list[Transitions]:
     """Those in the file that `learner` lacks. A loaded agent already holds its own, and must not count them twice."""
-    if isinstance(source, str | PathLike) and not Path(source).suffix and Path(f"{source}.pkl").is_file():
-        source = f"{source}.pkl"
     try:
-        saved = files.load(source).learner
+        saved = files.load(source, (".pkl", ".zip")).learner
     except ValueError as error:
         raise ValueError(
             f"{error}. If Stable-Baselines3 wrote it, it is a pickle, which RKHSPI never opens: if you trust it, call "
