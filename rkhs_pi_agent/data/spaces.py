@@ -1,5 +1,7 @@
 """Between Gymnasium's spaces and flat arrays, with actions scaled to [-1, 1]."""
 
+import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,25 +15,32 @@ from rkhs_pi_agent.numerics.arrays import Array
 
 MAX_OBSERVATION_SIZE = 64
 MAX_ACTION_SIZE = 16
-PLACEHOLDER_BOUND = 1e8  # half an action's range, from which it stands for no limit at all
+PLACEHOLDER_BOUND = 1e8  # half an action's range, from which it probably stands for no limit at all
+NO_BOUND = 1e38  # likewise, for certain: float32 ends here
+
+Keys = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
 class Part:
     """A Box as plain data, with the keys that lead to it inside a Dict."""
 
-    keys: tuple[str, ...]
+    keys: Keys
     low: Array
     high: Array
     dtype: str
 
     @classmethod
-    def of(cls, box: Box, keys: tuple[str, ...] = ()) -> "Part":
+    def of(cls, box: Box, keys: Keys = ()) -> "Part":
         return cls(keys, box.low.astype(float), box.high.astype(float), str(box.dtype))
 
     def box(self) -> Box:
         dtype: Any = np.dtype(self.dtype).type
-        return Box(self.low.astype(dtype), self.high.astype(dtype), dtype=dtype)
+        if not np.issubdtype(dtype, np.integer):
+            return Box(self.low.astype(dtype), self.high.astype(dtype), dtype=dtype)
+        box = Box(_as_integers(self.low, dtype), _as_integers(self.high, dtype), dtype=dtype)
+        box.bounded_below, box.bounded_above = self.low > np.iinfo(np.int64).min, self.high < np.iinfo(np.int64).max
+        return box
 
 
 @dataclass(frozen=True)
@@ -71,13 +80,17 @@ class Spaces:
     def check_true_bounds(self) -> None:
         """Exploration and the policy scale with the action bounds. Those of observations are not used."""
         radii = (self.action.high / 2 - self.action.low / 2).ravel()
-        if radii.max() >= PLACEHOLDER_BOUND:
-            entry = int(radii.argmax())
-            raise ValueError(
-                f"the bounds of action entry {entry}, {self.action.low.flat[entry]:g} to "
-                f"{self.action.high.flat[entry]:g}, look like placeholders, and RKHSPI explores across them: give the "
-                "actuator's true limits. If these are true, wrap the environment in gymnasium.wrappers.RescaleAction"
-            )
+        if radii.max() < PLACEHOLDER_BOUND:
+            return
+        entry = int(radii.argmax())
+        message = (
+            f"the bounds of action entry {entry}, {self.action.low.flat[entry]:g} to "
+            f"{self.action.high.flat[entry]:g}, look like placeholders, and RKHSPI explores across them: give the "
+            "actuator's true limits"
+        )
+        if radii.max() >= NO_BOUND:
+            raise ValueError(message)
+        warnings.warn(f"{message}, unless these are", stacklevel=3)
 
     def check_same(self, other: "Spaces") -> None:
         def layout(spaces: Spaces) -> Any:
@@ -111,12 +124,12 @@ class Spaces:
             raise ValueError(f"entry {entry} of an observation is NaN or infinite: make its source give finite values")
         return rows, layouts[0] is not None
 
-    def unflatten(self, rows: Array) -> Any:
-        """Rows -> a batch of observations."""
+    def unflatten(self, rows: Array, dtype: Any = None) -> Any:
+        """Rows -> a batch of observations, by default of the space's own types."""
         ends = np.cumsum([part.low.size for part in self.observation])
         return self._nest(
             [
-                block.reshape(-1, *part.low.shape).astype(part.dtype)
+                block.reshape(-1, *part.low.shape).astype(dtype or part.dtype)
                 for part, block in zip(self.observation, np.split(rows, ends[:-1], axis=1), strict=True)
             ]
         )
@@ -166,9 +179,39 @@ def select(observations: Any, index: Any) -> Any:
     return observations[index]
 
 
-def _parts(space: Space[Any], keys: tuple[str, ...]) -> tuple[Part, ...]:
+def keys_from_json(keys: Any) -> Keys:
+    """JSON has made a list of each tuple."""
+    if not isinstance(keys, list) or any(isinstance(key, dict) for key in keys):
+        raise ValueError("an observation's keys must be a list of strings, numbers or such lists")
+    return tuple(keys_from_json(key) if isinstance(key, list) else key for key in keys)
+
+
+def _plain(key: Any) -> Any:
+    """An equal key that a model file can hold, if there is one."""
+    key = tuple(map(_plain, key)) if isinstance(key, tuple) else key.item() if isinstance(key, np.generic) else key
+    try:
+        json.dumps(key)
+    except TypeError:
+        warnings.warn(f"save() cannot write the observation's key {key!r}: use strings or numbers", stacklevel=2)
+    return key
+
+
+def _in_order(space: Dict) -> list[Any]:
+    try:
+        return sorted(space.spaces)
+    except TypeError:  # such as 0 beside "speed"
+        return sorted(space.spaces, key=str)
+
+
+def _as_integers(bounds: Array, dtype: Any) -> Array:
+    """The largest 64-bit integers round up as floats, and a plain cast would wrap them around."""
+    most = np.iinfo(dtype).max
+    return np.where(bounds < most, np.where(bounds < most, bounds, 0).astype(dtype), dtype(most))
+
+
+def _parts(space: Space[Any], keys: Keys) -> tuple[Part, ...]:
     if isinstance(space, Dict):
-        return tuple(part for key in sorted(space.spaces) for part in _parts(space[key], (*keys, key)))
+        return tuple(part for key in _in_order(space) for part in _parts(space[key], (*keys, _plain(key))))
     if not isinstance(space, Box):
         raise ValueError(
             f"the observation space holds {space}, and RKHSPI needs a Box or a Dict of them: "

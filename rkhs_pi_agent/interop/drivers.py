@@ -13,6 +13,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.interop.autoreset import final_observation, gymnasium_step, next_observations, sb3_step
+from rkhs_pi_agent.interop.frame_stack import OriginalFrames
 from rkhs_pi_agent.interop.hooks import recording
 from rkhs_pi_agent.interop.wrappers import find_vec_normalize, is_sb3, layers
 from rkhs_pi_agent.numerics.arrays import Array
@@ -65,7 +66,7 @@ class SingleDriver:
         self._current = None
         observation, reward, terminated, truncated, info = _five_values(self._env.step(actions[0].copy()))
         try:
-            rewards = np.array([np.asarray(reward).item()]).astype(float, casting="same_kind")
+            rewards = np.array([float(np.asarray(reward).item())])
             ends = np.array([[bool(terminated)], [bool(truncated)]])
         except (TypeError, ValueError) as error:
             raise ValueError(
@@ -131,13 +132,12 @@ class VecEnvDriver:
     def __init__(self, env: Any, spaces: Spaces, rng: np.random.Generator) -> None:
         self._env, self._spaces, self.count = env, spaces, env.num_envs
         normalizer = find_vec_normalize(env)
-        if normalizer and normalizer.observation_space.shape != env.observation_space.shape:
-            raise ValueError("a wrapper outside VecNormalize reshapes observations: put VecNormalize outermost")
         self._source = normalizer.venv if normalizer else env
+        self._frames = OriginalFrames(env, normalizer)
         env.seed(_draw_seed(rng))
         with recording(self._source, "reset", deepcopy) as original:
             env.reset()
-        self._current = spaces.flatten(original[-1])[0]
+        self._current = spaces.flatten(self._frames.reset(original[-1]))[0]
 
     def observations(self) -> Array:
         return self._current
@@ -148,7 +148,7 @@ class VecEnvDriver:
             recording(self._source, "step_wait", sb3_step) as original,
         ):
             new_obs, _, _, infos = result = self._env.step(actions.copy())
-        step, before = sb3_step(result) if self._source is self._env else original[-1], self._current
+        step, before = sb3_step(result) if self._source is self._env else self._frames.step(original[-1]), self._current
         self._current = self._spaces.flatten(step.observations)[0]
         next_states, known = next_observations(self._spaces, before, step, inner[-1] if inner else step)
         truncated = step.dones & np.array([info.get("TimeLimit.truncated", False) for info in infos], dtype=bool)

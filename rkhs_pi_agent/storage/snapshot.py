@@ -11,7 +11,7 @@ from rkhs_pi_agent.data.buffer import Buffer, Transitions
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.normalization import Normalization
 from rkhs_pi_agent.data.problem import Clock, Problem
-from rkhs_pi_agent.data.spaces import Part, Spaces
+from rkhs_pi_agent.data.spaces import Part, Spaces, keys_from_json
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.settings import Settings, number, whole_number
@@ -109,7 +109,7 @@ def _write_durable(snapshot: Snapshot) -> tuple[Manifest, Tree]:
             "inherited_control_cost": _write_control_cost(learner.inherited_control_cost),
             "skill": _write_skill(snapshot.skill),
         },
-        "normalization": scaling and {"mean": scaling.mean, "std": scaling.std},
+        "normalization": scaling and {"mean": scaling.mean, "std": scaling.std, "padded": scaling.padded or None},
         "transitions": _write_transitions(learner.buffer.transitions) if len(learner.buffer) else None,
     }
     return manifest, arrays
@@ -134,16 +134,14 @@ def _read_durable(manifest: Manifest, arrays: Tree) -> Snapshot:
     if "transitions" in arrays:
         learner.buffer.extend(_read_transitions(arrays["transitions"], spaces))
     scaling = arrays.get("normalization")
-    normalization = Normalization(scaling["mean"], scaling["std"]) if scaling else None
+    normalization = Normalization(scaling["mean"], scaling["std"], "padded" in scaling) if scaling else None
     skill = _read_skill(costs.get("skill"))
     return Snapshot(learner, _count(counters, "num_timesteps"), manifest["random"]["state"], normalization, skill)
 
 
 def _read_spaces(entry: Manifest, bounds: Tree) -> Spaces:
-    if not all(part["keys"] == list(map(str, part["keys"])) for part in entry["observation"]):
-        raise ValueError("an observation's keys must be a list of strings")
     pairs = zip(entry["observation"], from_numbered(bounds["observation"]), strict=True)
-    parts = tuple(Part(tuple(part["keys"]), box["low"], box["high"], part["dtype"]) for part, box in pairs)
+    parts = tuple(Part(keys_from_json(part["keys"]), box["low"], box["high"], part["dtype"]) for part, box in pairs)
     return Spaces(parts, Part((), bounds["action"]["low"], bounds["action"]["high"], entry["action"]["dtype"]))
 
 

@@ -117,10 +117,16 @@ def test_clip_action_anywhere(make):
     env.close()
 
 
-@pytest.mark.parametrize(("low", "high"), [(-1e9, 1e9), (0, 1e10), (np.finfo(float).min, np.finfo(float).max)])
-def test_placeholder_bounds_are_refused(low, high):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_largest_floats_are_refused_as_bounds(dtype):
     with pytest.raises(ValueError, match="look like placeholders"):
-        RKHSPI(env=Centre(low, high, np.float64))
+        RKHSPI(env=Centre(np.finfo(dtype).min, np.finfo(dtype).max, dtype))
+
+
+def test_huge_bounds_that_are_true_only_get_a_warning():
+    with pytest.warns(UserWarning, match="look like placeholders"):
+        agent = RKHSPI(env=Centre(-1e9, 1e9, np.float64), seed=0).learn(120)
+    assert agent.predict([0.8])[0] < -5e8
 
 
 @pytest.mark.parametrize(

@@ -236,7 +236,7 @@ def test_an_edited_manifest_is_refused_or_acts(valid, random, value):
     except ValueError as error:
         assert "cannot load" in str(error)
     else:
-        assert agent.predict(PROBES)[0].shape == (len(PROBES), 1)
+        assert agent.predict(agent.observation_space.sample())[0].shape == (1,)
 
 
 def test_a_write_that_runs_out_of_room_keeps_the_old_file(valid, tmp_path):
