@@ -36,6 +36,7 @@ from rkhs_pi_agent.storage import replay_files
 from rkhs_pi_agent.training import checks, retargeting
 from rkhs_pi_agent.training.exploration import Noise
 from rkhs_pi_agent.training.learner import Learner
+from rkhs_pi_agent.training.logged_value import solve_as_logged
 from rkhs_pi_agent.training.rollout import Rollout
 
 SB3_LOAD_KEYWORDS = ("custom_objects", "device", "force_reset", "print_system_info", "seed")
@@ -75,7 +76,7 @@ class RKHSPI(SB3Members):
         verbose: 1 prints the log.
         tensorboard_log: A folder for TensorBoard's log.
         device: Has no effect: the agent runs on the CPU.
-        stats_window_size: The episodes that the log averages over.
+        stats_window_size: The episodes that the log averages over; None is all.
         estimator: What is regressed: -λ log Ψ̄, or with "linear" Ψ̄ itself, as in the paper.
         gamma: The discount, where there is no horizon. By default it follows the episodes' length.
         rank: The landmarks of Ψ̄. By default it follows the problem's size.
@@ -108,7 +109,7 @@ class RKHSPI(SB3Members):
         verbose: int = 0,
         tensorboard_log: str | None = None,
         device: object = "cpu",
-        stats_window_size: int = 100,
+        stats_window_size: int | None = 100,
         estimator: Literal["log", "linear"] = Settings.estimator,
         gamma: float | None = Settings.gamma,
         rank: int | None = Settings.rank,
@@ -146,12 +147,12 @@ class RKHSPI(SB3Members):
         learner = Learner(
             problem, settings, seed, Buffer(settings.buffer_size), cost=None if cost is None else GivenCost(cost)
         )
-        self._begin(learner, verbose, tensorboard_log, whole_number("stats_window_size", stats_window_size, 1, 10**9))
+        self._begin(learner, verbose, tensorboard_log, stats_window_size)
         self.env, self.n_envs = env, count_of(env)
         self._declarations = replace(declared, unverified=declared.unverified - given.keys())
 
-    def _begin(self, learner: Learner, verbose: int, tensorboard_log: str | None, stats_window_size: int = 100) -> None:
-        super()._begin(learner, verbose, tensorboard_log, stats_window_size)
+    def _begin(self, learner: Learner, verbose: int, tensorboard_log: str | None, window: int | None = 100) -> None:
+        super()._begin(learner, verbose, tensorboard_log, window)
         self._spaces = learner.problem.spaces
         self._noise = Noise((1, self._spaces.action_size), self._rng)
         self._declarations = Declarations()
@@ -160,6 +161,7 @@ class RKHSPI(SB3Members):
         self._tracker: EpisodeTracker | None = None
         self._last_read: Array | None = None
         self._last_draw: tuple[Array, Array, Array] | None = None  # of `explore`, until it is observed
+        self._as_logged: Learner | None = None
         self._learning = False
         self._solve_after: float = np.inf
 
@@ -341,20 +343,39 @@ class RKHSPI(SB3Members):
     def log_psi(self, observation: Any) -> Array:
         """log Ψ̄, one value for each observation. Times -`temperature`, it is the cost to go."""
         rows, batched = self._read(observation)
-        values = self._learner.log_psi(rows)
+        values = self._valued().log_psi(rows)
         return values if batched else values[0]
 
     @property
     def temperature(self) -> float:
         """The λ of `log_psi`; NaN before the first fit."""
         self._catch_up()
-        return self._learner.solution.policy.temperature if self._learner.solution else np.nan
+        solution = self._valued().solution
+        return solution.policy.temperature if solution else np.nan
+
+    def _valued(self) -> Learner:
+        """The learner whose Ψ̄ counts: without a policy, there may still be that of the logged controller."""
+        learner = self._learner
+        if learner.solution or not len(learner.buffer):
+            return learner
+        if self._as_logged is None or self._as_logged.seen != learner.seen:
+            self._as_logged = solve_as_logged(learner)
+        return self._as_logged or learner
 
     @property
     def gamma(self) -> float:
         """The discount of `log_psi`: 1 with a horizon, and NaN while it is yet to be chosen from the data."""
+        if "gamma" in vars(self):
+            return vars(self)["gamma"]
         self._catch_up()
         return self._learner.solution.discount if self._learner.solution else self._learner.discount()
+
+    @gamma.setter
+    def gamma(self, value: Any) -> None:
+        """A subclass may keep its own argument under this name."""
+        if "_learner" in vars(self) and value != self._learner.settings.gamma:
+            warnings.warn("assigning gamma leaves the discount as it was: pass gamma= to RKHSPI or load", stacklevel=2)
+        vars(self)["gamma"] = value
 
     def diagnose(self) -> Diagnosis:
         """Test the method's assumptions on held-out transitions. Print the result for advice."""

@@ -18,7 +18,7 @@ def test_gamma_is_the_discount_of_log_psi(trained):
     assert np.isnan(agent.gamma)
     agent.learn(120)  # every step costs 1, for ever
     assert -agent.temperature * agent.log_psi([1.0]) == pytest.approx(1 / (1 - agent.gamma), rel=0.05)
-    with pytest.raises(AttributeError):
+    with pytest.warns(UserWarning, match="leaves the discount as it was"):
         agent.gamma = 0.5
 
 

@@ -11,6 +11,8 @@ from rkhs_pi_agent.data.buffer import Transitions
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.numerics.arrays import Array
 
+OUTSIDE_BOUNDS_REMEDY = "convert them to the action space's units, or widen its bounds to what the plant received"
+
 
 def from_arrays(
     spaces: Spaces,
@@ -86,27 +88,35 @@ def check_not_overwritten(
         )
 
 
+def check_action_units(spaces: Spaces, actions: Array) -> None:
+    """Refuses a whole log whose actions mostly lie outside the bounds, as those in other units would."""
+    entry, share, bounds = _most_often_outside(spaces, actions)
+    if share > 0.75:
+        raise ValueError(
+            f"{share:.0%} of the actions lie outside the bounds: entry {entry} runs from "
+            f"{actions[:, entry].min():.4g} to {actions[:, entry].max():.4g}, and its bounds are {bounds}. "
+            f"If the plant itself clipped them, clip them too; otherwise {OUTSIDE_BOUNDS_REMEDY}"
+        )
+
+
 def _within_bounds(spaces: Spaces, actions: Array, are_draws: bool) -> Array:
     """Scaled and clipped, as an environment would apply them. A known Gaussian's draws may well pass the bounds."""
-    scaled = spaces.from_env(actions)
-    outside = (np.abs(scaled) > 1 + 1e-3).mean(axis=0)
-    if outside.any() and not are_draws:
-        entry = int(outside.argmax())
-        bounds = f"{spaces.action.low.flat[entry]:g} to {spaces.action.high.flat[entry]:g}"
-        remedy = "convert them to the action space's units, or widen its bounds to what the plant received"
-        if len(actions) >= 10 and outside[entry] > 0.75:
-            raise ValueError(
-                f"{outside[entry]:.0%} of the actions lie outside the bounds: entry {entry} runs from "
-                f"{actions[:, entry].min():.4g} to {actions[:, entry].max():.4g}, and its bounds are {bounds}. "
-                f"Nothing was buffered: {remedy}. If the plant itself clipped them, clip them too"
-            )
-        share = f"{outside[entry]:.1%} of the" if len(actions) >= 10 else "some"
+    entry, share, bounds = _most_often_outside(spaces, actions)
+    if share and not are_draws:
+        amount = f"{share:.1%} of the" if len(actions) >= 10 else "some"
         warnings.warn(
-            f"{share} actions lie outside the bounds, {bounds} for entry {entry}, and are clipped. "
-            f"Unless the plant clipped them too, {remedy}",
+            f"{amount} actions lie outside the bounds, {bounds} for entry {entry}, and are clipped. "
+            f"Unless the plant clipped them too, {OUTSIDE_BOUNDS_REMEDY}",
             stacklevel=4,
         )
-    return scaled.clip(-1, 1)
+    return spaces.from_env(actions).clip(-1, 1)
+
+
+def _most_often_outside(spaces: Spaces, actions: Array) -> tuple[int, float, str]:
+    """That entry of the action, the share of the rows in which it passes its bounds, and those in words."""
+    shares = (np.abs(spaces.from_env(actions)) > 1 + 1e-3).mean(axis=0)
+    entry = int(shares.argmax())
+    return entry, float(shares[entry]), f"{spaces.action.low.flat[entry]:g} to {spaces.action.high.flat[entry]:g}"
 
 
 def _share_memory(first: Any, second: Any) -> bool:

@@ -3,7 +3,6 @@
 import os
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +11,7 @@ from rkhs_pi_agent.agent import RKHSPI
 from rkhs_pi_agent.diagnosis.excitation import find_defect
 from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS
 from rkhs_pi_agent.export import ExportReport
+from rkhs_pi_agent.interop.arrays import check_action_units
 from rkhs_pi_agent.offline.folds import fit_folds, split_episodes
 from rkhs_pi_agent.offline.plant_log import PlantLog
 from rkhs_pi_agent.offline.prediction import predict_held_out
@@ -19,6 +19,7 @@ from rkhs_pi_agent.offline.record import FIT_RECORD, write_record
 from rkhs_pi_agent.offline.report import FitReport
 from rkhs_pi_agent.offline.returns import estimate_return
 from rkhs_pi_agent.offline.tables.columns import Columns
+from rkhs_pi_agent.storage.files import user_path
 from rkhs_pi_agent.training.checks import can_teach, warn_of_findings
 
 FIT_FILES = MODEL, PLOT, _ = "model.zip", "predictions.png", FIT_RECORD
@@ -34,7 +35,7 @@ class FittedLog:
         """Write the files of `rkhs-pi fit`, which `rkhs-pi export` reads."""
         from rkhs_pi_agent.offline.plot import draw_predictions  # Matplotlib is slow to import
 
-        directory = Path(directory)
+        directory = user_path(directory)
         self.agent.save(directory / MODEL)
         write_record(directory, self.columns, self.report)
         draw_predictions(self.report, directory / PLOT)
@@ -59,7 +60,9 @@ def fit_log(log: PlantLog, *, seed: int = 0, gamma: float | None = None, rank: i
         raise ValueError(
             f"the log holds {len(log.transitions)} transitions, and a fit needs {MIN_ROWS}: log for longer"
         )
-    agent = log.new_agent(seed=seed, gamma=gamma, rank=rank).observe(*log.transitions.arrays())
+    agent = log.new_agent(seed=seed, gamma=gamma, rank=rank)
+    check_action_units(agent._spaces, log.transitions.actions)
+    agent.observe(*log.transitions.arrays())
     learner = agent._learner
     sample = learner.sample()[1]
     defect = find_defect(sample.states, sample.actions, sample.next_states, np.arange(len(log.columns.actions)))

@@ -1,6 +1,7 @@
 """The members of a Stable-Baselines3 algorithm that scripts, callbacks and tools rely on."""
 
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -12,6 +13,7 @@ from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.sb3.replay_buffer import ReplayBufferView
 from rkhs_pi_agent.sb3.reporting import PlainLogger, needs_sb3
+from rkhs_pi_agent.sb3.vec_normalize import as_normalised
 from rkhs_pi_agent.settings import NETWORK_SETTINGS, whole_number
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.rollout import Episode, Rollout
@@ -83,7 +85,8 @@ class SB3Members:
 
     device: Any = "cpu"
 
-    def _begin(self, learner: Learner, verbose: int, tensorboard_log: str | None, stats_window_size: int) -> None:
+    def _begin(self, learner: Learner, verbose: int, tensorboard_log: str | None, window: int | None) -> None:
+        window = None if window is None else whole_number("stats_window_size", window, 0, 10**9)
         self.verbose, self.tensorboard_log, self.num_timesteps = verbose, tensorboard_log, 0
         self.observation_space = learner.problem.spaces.observation_space()
         self.action_space = learner.problem.spaces.action.box()
@@ -91,8 +94,8 @@ class SB3Members:
         self.env: Any = None
         self.n_envs = 1
         self.logger: Any = PlainLogger(verbose)
-        self.ep_info_buffer: deque[dict[str, Any]] = deque(maxlen=stats_window_size)
-        self.ep_success_buffer: deque[bool] = deque(maxlen=stats_window_size)
+        self.ep_info_buffer: deque[dict[str, Any]] = deque(maxlen=window)
+        self.ep_success_buffer: deque[bool] = deque(maxlen=window)
         self.start_time = time.time_ns()
         self._episode_num = self._total_timesteps = self._num_timesteps_at_start = 0
         self._learner = learner
@@ -104,11 +107,12 @@ class SB3Members:
     @property
     def replay_buffer(self) -> ReplayBufferView:
         """A read-only view of the transitions."""
-        return ReplayBufferView(self._learner.buffer, self._learner.problem.spaces)
+        return vars(self).get("replay_buffer", ReplayBufferView(self._learner.buffer, self._learner.problem.spaces))
 
     @replay_buffer.setter
-    def replay_buffer(self, _: Any) -> None:
-        raise AttributeError("RKHSPI's replay_buffer cannot be replaced: add another's with observe_dataset(buffer)")
+    def replay_buffer(self, value: Any) -> None:
+        warnings.warn("RKHSPI does not learn from an assigned replay_buffer: use observe_dataset(buffer)", stacklevel=2)
+        vars(self)["replay_buffer"] = value
 
     def get_env(self) -> Any:
         """The environment, as a Stable-Baselines3 VecEnv if it is a single one."""
@@ -153,8 +157,7 @@ class SB3Members:
         """The batch of observations that the latest actions were chosen for, as `predict` takes them."""
         if self._rollout is None or self._rollout.acted_on is None:
             return None
-        batch, normalizer = self._learner.problem.spaces.unflatten(self._rollout.acted_on), find_vec_normalize(self.env)
-        return normalizer.normalize_obs(batch) if normalizer else batch
+        return as_normalised(self._rollout.acted_on, find_vec_normalize(self.env), self._learner.problem.spaces)
 
     def _setup_learn(self, steps: int, callback: Any, tb_log_name: str, reset_num_timesteps: bool) -> None:
         if reset_num_timesteps:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from scipy.linalg import solve_discrete_lyapunov
 from stable_baselines3.common.buffers import ReplayBuffer
 from toys import Counter
 
@@ -62,6 +63,19 @@ def test_a_log_that_cannot_teach_gives_no_policy(control, cause):
     assert agent.predict([1.0, 1.0])[0] == 0 and agent.replay_buffer.size() == 600
 
 
+@pytest.mark.parametrize("gain", [0, 1])
+def test_such_a_log_still_gives_the_logged_controllers_cost_to_go(gain):
+    agent = RKHSPI(observation_space=STATES, action_space=Box(-9, 9, (1,)), seed=0, gamma=0.8)
+    agent.observe(*log(lambda x, *_: -gain * x.sum()))
+    closed_loop = np.eye(2) + 0.1 * np.array([[0, 1], [-gain, -gain]])
+    curvature = solve_discrete_lyapunov(0.8**0.5 * closed_loop.T, np.eye(2))
+    states = np.array([[0.6, 0.2], [-0.3, 0.6], [0.1, -0.7]])
+    with pytest.warns(UserWarning, match="that of the logged controller"):
+        costs = -agent.log_psi(states) * agent.temperature
+    assert costs == pytest.approx(((states @ curvature) * states).sum(axis=1), rel=0.1)
+    assert not agent.predict(states)[0].any()
+
+
 HELD = np.random.default_rng(1).uniform(-2, 2, 600)
 
 
@@ -101,12 +115,9 @@ def test_a_refilled_array_is_named():
 def test_actions_outside_the_bounds():
     states, actions, *rest = log(noisy)
     agent = new_agent()
-    with pytest.raises(ValueError, match=r"outside the bounds: entry 0 runs from .* -2 to 2"):
-        agent.observe(states, 25 * actions + 50, *rest)
-    assert agent.replay_buffer.size() == 0
     with pytest.warns(UserWarning, match="outside the bounds.*clipped"):
-        agent.observe(states, 2 * actions, *rest)
-    assert np.array_equal(agent.replay_buffer.actions[:, 0], actions.clip(-1, 1))
+        agent.observe(states, 20 * actions, *rest)
+    assert np.allclose(agent.replay_buffer.actions[:, 0], (10 * actions).clip(-1, 1), atol=1e-6)
 
 
 @pytest.mark.parametrize("together", [True, False])
