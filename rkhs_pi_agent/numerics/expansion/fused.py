@@ -8,12 +8,10 @@ to a metric and r = g l, the features φ stack the r kernel values, the d standa
 """
 
 import numpy as np
-from numba import njit
 
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.expansion.compiling import compiled
 from rkhs_pi_agent.numerics.expansion.simd import LANES, load, splat, store, total
-
-compiled = njit(cache=True, fastmath=True, error_model="numpy")
 
 
 @compiled
