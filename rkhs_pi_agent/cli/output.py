@@ -1,5 +1,6 @@
 """A command's output: its reader may leave early, as `head` does, and wants warnings without source lines."""
 
+import errno
 import os
 import sys
 import warnings
@@ -37,7 +38,11 @@ class _Output:
 
     def write(self, text: str) -> int:
         with self._discarding_once_closed():
-            self._stream.write(text)
+            try:
+                self._stream.write(text)
+            except UnicodeEncodeError:  # Windows writes a redirected stream in its code page, which lacks Greek
+                encoding = self._stream.encoding
+                self._stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
         return len(text)
 
     def flush(self) -> None:
@@ -51,7 +56,9 @@ class _Output:
     def _discarding_once_closed(self) -> Iterator[None]:
         try:
             yield
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows reports a closed pipe as the latter
+                raise
             sink = os.open(os.devnull, os.O_WRONLY)
             os.dup2(sink, self._stream.fileno())  # for Python's own flush at exit, too
             os.close(sink)

@@ -1,4 +1,4 @@
-"""Measurements of what survives a killed training, and of how bad model files are refused. POSIX only."""
+"""Measurements of what survives a killed training, and of how bad model files are refused."""
 
 import io
 import json
@@ -18,8 +18,10 @@ from rkhs_pi_agent.storage.runs import MODEL, Run
 KILLS_PER_SEED, LONGEST_WAIT = 10, 1.5
 
 CAPPED_LOADER = """
-import resource, sys, time
-resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+import sys, time
+if sys.platform == "linux":
+    import resource
+    resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 from rkhs_pi_agent import RKHSPI
 for path in sys.argv[1:]:
     began = time.perf_counter()
@@ -58,7 +60,7 @@ def kills(seed: int) -> dict[str, int]:
 
 
 def bad_files(seed: int) -> dict[str, float]:
-    """Load damaged, foreign, newer and oversized files, in a process that is capped at 2 GiB."""
+    """Load damaged, foreign, newer and oversized files, in a process that is capped at 2 GiB on Linux."""
     rng, file = np.random.default_rng(seed), io.BytesIO()
     RKHSPI(env="DoubleSlit-v0", seed=seed).learn(200).save(file)
     valid = file.getvalue()
