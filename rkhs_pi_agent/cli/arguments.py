@@ -4,10 +4,17 @@ import argparse
 import ast
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn
+
+from rkhs_pi_agent.storage.files import user_path
 
 
 class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("type", Path, user_path)  # cmd.exe leaves ~ as it is, and so does bash in --out=~/run
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 

@@ -12,7 +12,7 @@ from rkhs_pi_agent.offline.fitting import FIT_FILES, PLOT
 from rkhs_pi_agent.offline.plant_log import MAX_ROWS
 from rkhs_pi_agent.offline.tables.cells import DECIMAL_MARKS, read_number
 from rkhs_pi_agent.offline.tables.timestamps import DATE_ORDERS
-from rkhs_pi_agent.storage.runs import holds_run
+from rkhs_pi_agent.storage.runs import holds_run, sole_writer
 
 SUMMARY = "Fit a policy to a plant's logged tables, with no simulator."
 
@@ -46,8 +46,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    if options.out.is_file():
-        raise ValueError(f"{str(options.out)!r} is a file: give --out a directory")
+    with sole_writer(options.out):
+        _fit(options)
+
+
+def _fit(options: argparse.Namespace) -> None:
     if holds_run(options.out) or any((options.out / name).exists() for name in FIT_FILES):
         raise ValueError(f"{str(options.out)!r} already holds a run: choose another --out, or delete it")
     gamma = None if options.gamma is None else _number("--gamma", options.gamma)

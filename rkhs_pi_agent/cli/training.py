@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.episodes import mean_return
-from rkhs_pi_agent.storage.runs import MODEL, Run, holds_run, installed_versions
+from rkhs_pi_agent.storage.runs import MODEL, Run, holds_run, installed_versions, sole_writer
 
 CURVE_EPISODES = 10
 LONG_EPISODE = 2_000  # an episode longer than this does not hold up a checkpoint
@@ -73,6 +73,11 @@ class _Progress:
 
 def train(run: Run, directory: Path, *, checkpoints: int, resume: bool = False, progress_bar: bool = True) -> Any:
     """Train until `run.steps`, and return the model. Whatever stops it, what it has gathered is saved."""
+    with sole_writer(directory):
+        return _train(run, directory, checkpoints, resume, progress_bar)
+
+
+def _train(run: Run, directory: Path, checkpoints: int, resume: bool, progress_bar: bool) -> Any:
     if holds_run(directory) and not resume:
         raise ValueError(f"{str(directory)!r} already holds a run: choose another --out, or add --resume")
     if resume and run.algo != algorithms.AGENT:
@@ -87,9 +92,6 @@ def train(run: Run, directory: Path, *, checkpoints: int, resume: bool = False, 
             model = algorithms.create(run.algo, checked, run.seed, run.settings)
         if model.num_timesteps > run.steps:
             raise ValueError(f"the run has already taken {model.num_timesteps:,} steps: raise --steps")
-        directory.mkdir(parents=True, exist_ok=True)
-        for draft in directory.glob(".*.partial") if resume else ():
-            draft.unlink()  # left by a kill in the middle of a save
         run.versions, run.steps_done = installed_versions(), model.num_timesteps
         run.curve = [point for point in run.curve if point["steps"] < run.steps]
         with tqdm(desc=run.algo, total=run.steps, initial=run.steps_done, unit="step", disable=not progress_bar) as bar:

@@ -16,7 +16,7 @@ from rkhs_pi_agent.export.interface import Interface
 from rkhs_pi_agent.export.onnx_graph import onnx_model
 from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, onnx_runtime
 from rkhs_pi_agent.numerics.arrays import Array, evenly
-from rkhs_pi_agent.storage.archive import replacing
+from rkhs_pi_agent.storage.atomic import replacing
 from rkhs_pi_agent.storage.files import user_path
 from rkhs_pi_agent.training.learner import Learner
 

@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from rkhs_pi_agent.offline.report import FitReport
-from rkhs_pi_agent.storage.archive import replacing
+from rkhs_pi_agent.storage.atomic import replacing
 
 MAX_ENTRIES = 12
 

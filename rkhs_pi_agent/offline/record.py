@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rkhs_pi_agent.offline.report import FitReport
 from rkhs_pi_agent.offline.tables.columns import Columns
-from rkhs_pi_agent.storage.archive import replacing
+from rkhs_pi_agent.storage.atomic import replacing
 
 FIT_RECORD = "fit.json"
 

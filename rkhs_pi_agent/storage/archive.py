@@ -2,15 +2,12 @@
 
 import json
 import math
-import os
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any
-from uuid import uuid4
 
 import numpy as np
 
@@ -36,24 +33,6 @@ LIMITS = SizeLimits()
 Manifest = dict[str, Any]
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Write a file so that a crash or a full disk leaves either the old one or the new one, whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid4().hex}.partial")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        advice = f"{error.strerror or error}, so nothing was replaced; free some space or choose another place for"
-        raise OSError(error.errno, advice, str(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def write(file: IO[bytes], content: Manifest, arrays: Mapping[str, Array]) -> None:
     """The bytes depend on the arguments alone: members carry no date."""
     header = {"format": FORMAT, "version": VERSION}
@@ -74,13 +53,14 @@ def read(file: IO[bytes]) -> tuple[Manifest, dict[str, Array]]:
     """The manifest and arrays of a file of any version so far. Raises ValueError, with the cause, for any other."""
     try:
         with zipfile.ZipFile(file) as archive:
-            _check_members(archive)
-            manifest = _checked(json.loads(archive.open(MANIFEST).read(LIMITS.manifest)))
-            names = [name.removesuffix(SUFFIX) for name in archive.namelist() if name != MANIFEST]
+            members = _members(archive)
+            _check_members(members)
+            manifest = _checked(json.loads(archive.open(members.pop(MANIFEST)).read(LIMITS.manifest)))
+            names = [name.removesuffix(SUFFIX) for name in members]
             listed = ["numbers"] if manifest["version"] == 1 else manifest.get("arrays")
             if not isinstance(listed, list) or sorted(names) != sorted(map(str, listed)):
                 raise ValueError("it is corrupted: its arrays are not those that it lists; restore it from a copy")
-            return manifest, {name: _array(archive, name + SUFFIX) for name in names}
+            return manifest, {name: _array(archive, members[name + SUFFIX]) for name in names}
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -94,19 +74,30 @@ def read(file: IO[bytes]) -> tuple[Manifest, dict[str, Array]]:
         raise ValueError(f"it is truncated, corrupted or not a zip ({error}); restore it from a copy") from error
 
 
-def _check_members(archive: zipfile.ZipFile) -> None:
-    if MANIFEST not in archive.namelist():
-        origin = "Stable-Baselines3" if "policy.pth" in archive.namelist() else "another program"
+def _members(archive: zipfile.ZipFile) -> dict[str, zipfile.ZipInfo]:
+    """By name, without what unpacking and zipping again adds: folders, an outer one, and a desktop's own files."""
+    members = {}
+    for each in archive.infolist():
+        name = each.filename.replace("\\", "/")
+        if not re.search(r"/$|(^|/)(\.DS_Store|\._[^/]*)$", name):
+            members[name] = each
+    outer = min((name.removesuffix(MANIFEST) for name in members if f"/{name}".endswith(f"/{MANIFEST}")), default="")
+    return {name.removeprefix(outer): each for name, each in members.items()}
+
+
+def _check_members(members: Mapping[str, zipfile.ZipInfo]) -> None:
+    if MANIFEST not in members:
+        origin = "Stable-Baselines3" if "policy.pth" in members else "another program"
         raise ValueError(f"it was not written by RKHSPI.save, but by {origin}; load it there")
-    if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in archive.infolist()):
+    if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members.values()):
         raise ValueError("it is corrupted, or was re-zipped with an unusual method; use the original file")
-    arrays = [each for each in archive.infolist() if each.filename != MANIFEST]
-    for what, members, limit in (
-        ("manifest is", [archive.getinfo(MANIFEST)], LIMITS.manifest),
+    arrays = [each for name, each in members.items() if name != MANIFEST]
+    for what, parts, limit in (
+        ("manifest is", [members[MANIFEST]], LIMITS.manifest),
         ("arrays are", arrays, LIMITS.arrays),
         ("compressed arrays are", [each for each in arrays if each.compress_type], LIMITS.inflated),
     ):
-        if sum(max(each.file_size, each.compress_size) for each in members) > limit:
+        if sum(max(each.file_size, each.compress_size) for each in parts) > limit:
             raise ValueError(f"its {what} over the limit of {limit >> 20} MiB; use the original file")
 
 
@@ -121,9 +112,9 @@ def _checked(manifest: Any) -> Manifest:
     return manifest
 
 
-def _array(archive: zipfile.ZipFile, name: str) -> Array:
+def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Array:
     """`numpy.load` would allocate whatever the header claims, so that is checked against the member's size first."""
-    with archive.open(name) as member:
+    with archive.open(entry) as member:
         try:
             np.lib.format.read_magic(member)
             shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)
@@ -131,7 +122,7 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
             raise ValueError("an array header is corrupted; restore it from a copy") from error
         if dtype.kind not in NUMBER_KINDS:
             raise ValueError("it holds pickled or other data where numbers belong; do not trust its source")
-        size = archive.getinfo(name).file_size - member.tell()
+        size = entry.file_size - member.tell()
         if math.prod(shape) * dtype.itemsize != size:
             raise ValueError(f"an array header claims shape {shape} for {size:,} bytes; restore it from a copy")
         return np.frombuffer(member.read(size), dtype).copy().reshape(shape, order="F" if fortran else "C")

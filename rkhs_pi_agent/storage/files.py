@@ -11,6 +11,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.storage import archive, v1_migration
+from rkhs_pi_agent.storage.atomic import replacing
 from rkhs_pi_agent.storage.kinds import NewerFileError
 from rkhs_pi_agent.storage.snapshot import Snapshot, read_snapshot, write_snapshot
 from rkhs_pi_agent.storage.tree import flatten, unflatten
@@ -32,7 +33,7 @@ def save(snapshot: Snapshot, target: Location, suffix: str = ".zip") -> None:
     path = user_path(target)
     if path.name in ("", ".."):
         raise ValueError(f"{str(target)!r} is a folder: add a name for the file, as in {str(path / 'model')!r}")
-    with archive.replacing(path if path.suffix else path.with_suffix(suffix)) as file:
+    with replacing(path if path.suffix else path.with_suffix(suffix)) as file:
         archive.write(file, manifest, flatten(tree))
 
 

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -13,9 +15,11 @@ import gymnasium as gym
 
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.environments import make_environment
-from rkhs_pi_agent.storage.archive import replacing
+from rkhs_pi_agent.storage.atomic import remove_abandoned_drafts, replacing
+from rkhs_pi_agent.storage.locks import lock_file
 
 RUN_FILES = RECORD, MODEL, CURVE = "run.json", "model.zip", "curve.csv"
+LOCK = ".lock"
 PACKAGES = (
     "rkhs-pi-agent",
     "gymnasium",
@@ -80,6 +84,25 @@ class Run:
 
 def holds_run(directory: Path) -> bool:
     return any((directory / name).exists() for name in RUN_FILES)
+
+
+@contextmanager
+def sole_writer(directory: Path) -> Iterator[None]:
+    """Keeps other commands out of `directory`. It is made if need be, and removed again if nothing was written."""
+    if directory.exists() and not directory.is_dir():
+        raise ValueError(f"{str(directory)!r} is a file: give --out a directory")
+    made = [each for each in (directory, *directory.parents) if not each.exists()]
+    directory.mkdir(parents=True, exist_ok=True)
+    try:
+        with lock_file(directory / LOCK) as held:
+            if not held:
+                raise ValueError(f"another command is writing to {str(directory)!r}: choose another --out, or wait")
+            remove_abandoned_drafts(directory)
+            yield
+    finally:
+        with suppress(OSError):
+            for each in made:
+                each.rmdir()
 
 
 def write_text(path: Path, text: str) -> None:

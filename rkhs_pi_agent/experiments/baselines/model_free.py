@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.settings import number, whole_number
-from rkhs_pi_agent.storage.archive import replacing
+from rkhs_pi_agent.storage.atomic import replacing
 
 SCALINGS = ("none", "fixed", "running")
 NOISES = {"normal": NormalActionNoise, "ornstein-uhlenbeck": OrnsteinUhlenbeckActionNoise}
