@@ -6,8 +6,9 @@ from pathlib import Path
 from rkhs_pi_agent.cli.arguments import whole
 from rkhs_pi_agent.cli.parallel import add_dask_option, add_seed_options, workers
 from rkhs_pi_agent.experiments.baselines import algorithms
+from rkhs_pi_agent.experiments.measurements.curves import run_benchmark
+from rkhs_pi_agent.experiments.measurements.report import report, tabulate
 
-SUMMARY = "Run the agent and its baselines over environments and seeds."
 DEFAULT_ENVS = ("DoubleSlit-v0", "ArmReach-v0", "Pendulum-v1")
 
 
@@ -23,9 +24,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from rkhs_pi_agent.experiments.measurements.curves import run_benchmark
-    from rkhs_pi_agent.experiments.measurements.report import report, tabulate
-
     if not options.draw:
         names = list(map(algorithms.canonical, options.algos))
         with workers(options) as jobs:

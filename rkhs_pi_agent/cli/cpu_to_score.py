@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from rkhs_pi_agent.cli.arguments import positive, whole
-from rkhs_pi_agent.cli.parallel import add_dask_option, add_seed_options, workers
+from rkhs_pi_agent.cli.arguments import positive
+from rkhs_pi_agent.cli.parallel import add_dask_option, add_first_seed_option, add_seed_options, workers
 from rkhs_pi_agent.experiments.baselines.algorithms import AGENT
-from rkhs_pi_agent.experiments.suite.tasks import SUITE, select
+from rkhs_pi_agent.experiments.suite import cpu_comparison
+from rkhs_pi_agent.experiments.tasks import SUITE, select
 
-SUMMARY = "Compare the CPU time that the agent, SAC and DroQ take to reach a normalised score of 0.8."
 DEFAULT_TASKS = ("PandaReach", "InvertedDoublePendulum", "cartpole-swingup", "reacher-easy")
 BASELINES = ("sac", "droq")
 PUBLISHED = Path("docs/benchmark/cpu_to_score.csv")
@@ -34,13 +34,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--cap", type=positive, default=900, metavar="S", help="CPU seconds for a new baseline run (default: 900)")
     add_seed_options(parser, seeds=3, out="runs/cpu-to-score")
-    add("--first-seed", type=whole(0), default=0, metavar="N", help="tune from 100 up (default: 0)")
+    add_first_seed_option(parser)
     add_dask_option(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
-    from rkhs_pi_agent.experiments.suite import cpu_comparison
-
     tasks, names = select(options.tasks, SUITE), [name for name in options.algos if name != AGENT]
     if not names and not options.baselines.exists():
         raise ValueError(

@@ -3,8 +3,7 @@
 import argparse
 
 from rkhs_pi_agent.cli.parallel import add_seed_options
-
-SUMMARY = "Redraw the paper's figures, with error bars over seeds."
+from rkhs_pi_agent.experiments.paper.figures import redraw
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +12,4 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from rkhs_pi_agent.experiments.paper.figures import redraw
-
     print(redraw(options.out, options.seeds, options.jobs, quick=options.quick))

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rkhs_pi_agent.cli.arguments import whole
+from rkhs_pi_agent.experiments.measuring import on_cluster
 
 
-def add_seed_options(parser: argparse.ArgumentParser, seeds: int = 10, out: str = "runs/scores") -> None:
+def add_seed_options(parser: argparse.ArgumentParser, seeds: int | None = 10, out: str = "runs/scores") -> None:
     add = parser.add_argument
-    add("--seeds", type=whole(1), default=seeds, metavar="N", help=f"how many (default: {seeds})")
+    add("--seeds", type=whole(1), default=seeds, metavar="N", help=f"how many (default: {seeds or 'as published'})")
     add(
         "--jobs",
         type=whole(1),
@@ -28,6 +29,10 @@ def add_seed_options(parser: argparse.ArgumentParser, seeds: int = 10, out: str 
     )
 
 
+def add_first_seed_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--first-seed", type=whole(0), default=0, metavar="N", help="tune from 100 up (default: 0)")
+
+
 def add_dask_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dask", metavar="ADDRESS", help="run on this Dask scheduler's workers, such as tcp://127.0.0.1:8786"
@@ -37,8 +42,6 @@ def add_dask_option(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def workers(options: argparse.Namespace) -> Iterator[int]:
     """The number of jobs to ask joblib for, on the cluster if `--dask` names one."""
-    from rkhs_pi_agent.experiments.measuring import on_cluster
-
     if options.dask:
         with on_cluster(options.dask):
             yield -1

@@ -5,8 +5,7 @@ import argparse
 from rkhs_pi_agent.cli.arguments import keywords, whole
 from rkhs_pi_agent.cli.parallel import add_seed_options
 from rkhs_pi_agent.experiments.baselines import algorithms
-
-SUMMARY = "Try a baseline's settings, one change at a time."
+from rkhs_pi_agent.experiments.measurements.search import search
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +26,5 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from rkhs_pi_agent.experiments.measurements.search import search
-
     algorithm, tries = algorithms.canonical(options.algo), [keywords([word]) for word in options.tries]
     print(search(options.env.strip(), algorithm, tries, options.steps, options.seeds, options.jobs, options.out))

@@ -26,6 +26,20 @@ class Episode:
         return sum(self.rewards)
 
 
+def controller_of(policy: Any, batch: int = 1) -> Callable[[Any], Any]:
+    """From observations to actions for one episode, or for `batch` that start together. It keeps the memory."""
+    state, starting = None, True
+
+    def act(observation: Any) -> Any:
+        nonlocal state, starting
+        starts = np.full(batch, starting)
+        action, state = policy.predict(observation, state=state, episode_start=starts, deterministic=True)
+        starting = False
+        return action
+
+    return act
+
+
 def run_episodes(
     policy: Any,
     make_env: Callable[[], gym.Env[Any, Any]],
@@ -50,11 +64,14 @@ def _run_batch(policy: Any, envs: list[Any], seeds: range, options: dict[str, An
     resets = [env.reset(seed=seed, options=options) for env, seed in zip(envs, seeds, strict=False)]
     episodes = [Episode([observation], infos=[info]) for observation, info in resets]
     space, live = envs[0].observation_space, list(range(len(episodes)))
+    state, starting = None, True
     while live:
         latest = [episodes[index].observations[-1] for index in live]
         empty: Any = create_empty_array(space, len(live))
-        batch = concatenate(space, latest, empty)
-        for index, action in zip(live.copy(), policy.predict(batch, deterministic=True)[0], strict=True):
+        batch, running = concatenate(space, latest, empty), live.copy()
+        starts = np.full(len(running), starting)
+        actions, state = policy.predict(batch, state=state, episode_start=starts, deterministic=True)
+        for index, action in zip(running, actions, strict=True):
             observation, reward, terminated, truncated, info = envs[index].step(action)
             episode = episodes[index]
             episode.observations.append(observation)
@@ -63,4 +80,7 @@ def _run_batch(policy: Any, envs: list[Any], seeds: range, options: dict[str, An
             episode.terminated = bool(terminated)
             if terminated or truncated or len(episode.infos) > MAX_STEPS:
                 live.remove(index)
+        starting = False
+        if state is not None and len(live) < len(running):
+            state = tuple(part[np.isin(running, live)] for part in state)
     return iter(episodes)

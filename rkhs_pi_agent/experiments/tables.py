@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -16,6 +17,11 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+
+def format_counts(names: Iterable[str]) -> str:
+    """Such as "lqr (2), baseline (1)": the commonest first."""
+    return ", ".join(f"{name} ({count})" for name, count in Counter(names).most_common())
 
 
 def format_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

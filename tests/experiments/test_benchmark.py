@@ -18,12 +18,13 @@ from scipy.stats import trim_mean
 from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.baselines.mppi import Mppi
+from rkhs_pi_agent.experiments.environments import make
 from rkhs_pi_agent.experiments.episodes import run_episodes
-from rkhs_pi_agent.experiments.measurements import ablation, report, search, tasks
+from rkhs_pi_agent.experiments.measurements import ablation, report, scoring, search
 from rkhs_pi_agent.experiments.measurements.curves import learning_curve
 from rkhs_pi_agent.experiments.measurements.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.measuring import measure, on_cluster
-from rkhs_pi_agent.experiments.tasks import make
+from rkhs_pi_agent.experiments.tasks import BENCHMARK, Task
 from rkhs_pi_agent.solvers.discounted import iteration
 
 TOY = "toys:Reach-v0"
@@ -61,7 +62,7 @@ def test_the_summary_of_a_table(tmp_path, capsys):
 
 
 def test_a_run_scores_on_the_way_and_stops_once_solved(monkeypatch):
-    monkeypatch.setitem(tasks.TASKS, TOY, tasks.BenchmarkTask(TOY, 200, threshold=-np.inf))
+    monkeypatch.setitem(BENCHMARK, TOY, Task(TOY, TOY, 200, threshold=-np.inf))
     curve = learning_curve(TOY, "sac", {"learning_starts": 1000}, 900, seed=0)["curve"]
     assert [point["steps"] for point in curve] == [100, 150, 200]
     assert (np.diff([point["cpu_seconds"] for point in curve]) >= 0).all()
@@ -161,7 +162,7 @@ def test_a_short_run_still_gets_updates():
 
 
 def test_ppo_is_scored_after_its_update(monkeypatch):
-    monkeypatch.setitem(tasks.TASKS, TOY, tasks.BenchmarkTask(TOY, 200, threshold=None))
+    monkeypatch.setitem(BENCHMARK, TOY, Task(TOY, TOY, 200, threshold=None))
     short, long = (
         learning_curve(TOY, "ppo", {"n_steps": 100, "batch_size": 50}, steps, 0)["curve"] for steps in (100, 200)
     )
@@ -229,7 +230,7 @@ def test_mppi_reaches_the_target_of_a_wall_free_slit():
 def test_an_ablation_switches_off_its_part_and_no_other(monkeypatch, part):
     corrections, correct = [], iteration.discounted_correction
     monkeypatch.setattr(iteration, "discounted_correction", lambda *given: corrections.append(1) or correct(*given))
-    monkeypatch.setattr(tasks.BenchmarkTask, "score", lambda self, agent: agent._learner)
+    monkeypatch.setattr(scoring.Scorer, "score", lambda self, agent: agent._learner)
     learner = ablation.without("Pendulum-v1", part, 0, steps=110)["return"]
     working = {
         "weights": bool(corrections),

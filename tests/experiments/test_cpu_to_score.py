@@ -7,10 +7,10 @@ import pytest
 
 from rkhs_pi_agent.cli import cpu_to_score as command
 from rkhs_pi_agent.cli import main
-from rkhs_pi_agent.experiments.suite import cpu_comparison, cpu_to_score, run
+from rkhs_pi_agent.experiments.suite import cpu_comparison, cpu_to_score, metering
 from rkhs_pi_agent.experiments.suite.cpu_comparison import BaselineRun
 from rkhs_pi_agent.experiments.suite.cpu_to_score import Point
-from rkhs_pi_agent.experiments.suite.tasks import SUITE, Task, select
+from rkhs_pi_agent.experiments.tasks import SUITE, Task, select
 
 TOY = Task("reach", "toys:Reach-v0", 100, random=0, reference=100, episodes=2, modules=())
 EASY = replace(TOY, random=-2000, reference=-1000)
@@ -52,14 +52,14 @@ def test_sac_stops_on_reaching_the_target():
 
 def test_the_agent_climbs_its_ladder_until_it_reaches_the_target(monkeypatch):
     monkeypatch.setattr(cpu_to_score, "BUDGET_SCALES", (1, 1.5))
-    monkeypatch.setattr(run, "WARM_UP_STEPS", 20)
+    monkeypatch.setattr(metering, "WARM_UP_STEPS", 20)
     assert [point.steps for point in cpu_to_score.agent_ladder(TOY, 0)] == [100, 150]
     assert [point.steps for point in cpu_to_score.agent_ladder(EASY, 0)] == [100]
 
 
 def test_the_command_sets_the_agent_beside_the_stored_baselines(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(command, "SUITE", (EASY,))
-    monkeypatch.setattr(run, "WARM_UP_STEPS", 20)
+    monkeypatch.setattr(metering, "WARM_UP_STEPS", 20)
     table = tmp_path / "table.csv"
     table.write_text(f"{','.join(cpu_comparison.COLUMNS)}\nreach,droq,0,9,50,-1,reached\n")
     options = ["--tasks", "reach", "--seeds", "1", "--jobs", "1", "--out", str(tmp_path), "--baselines", str(table)]

@@ -1,5 +1,7 @@
 import json
+import subprocess
 import sys
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -10,10 +12,13 @@ from matplotlib.image import imread
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.cli import suite as command
-from rkhs_pi_agent.experiments.episodes import Episode
+from rkhs_pi_agent.experiments.episodes import Episode, run_episodes
+from rkhs_pi_agent.experiments.hardware import Hardware, OnHardware
+from rkhs_pi_agent.experiments.measurements.faulty_plants import Cart
+from rkhs_pi_agent.experiments.measurements.reliability import GoalCart
 from rkhs_pi_agent.experiments.measurements.resources import peak_mebibytes, reset_peak_memory
-from rkhs_pi_agent.experiments.suite import report, run, scoring
-from rkhs_pi_agent.experiments.suite.tasks import EXTRA, HELD_OUT, SUITE, Task, select
+from rkhs_pi_agent.experiments.suite import metering, report, scoring
+from rkhs_pi_agent.experiments.tasks import EXTRA, HELD_OUT, SENSORS, SUITE, Task, select
 
 TOY = Task("reach", "toys:Reach-v0", 100, random=-8.0, reference=-0.5, episodes=3, modules=())
 
@@ -21,7 +26,7 @@ TOY = Task("reach", "toys:Reach-v0", 100, random=-8.0, reference=-0.5, episodes=
 @pytest.fixture
 def suite(tmp_path, monkeypatch):
     monkeypatch.setattr(command, "SUITE", (TOY,))
-    monkeypatch.setattr(run, "WARM_UP_STEPS", 20)
+    monkeypatch.setattr(metering, "WARM_UP_STEPS", 20)
     return lambda *extra: main(["suite", "--seeds", "1", "--jobs", "1", "--out", str(tmp_path), *extra])
 
 
@@ -59,6 +64,47 @@ def test_each_variant_is_run_once_and_kept_apart(suite, tmp_path):
     assert longer["curve"][-1]["steps"] == 120 and longer["sac_cpu_seconds"] > 0 and longer["sac_predict_ms"] > 0
 
 
+def test_a_task_on_hardware_is_run_beside_the_same_with_perfect_sensors(suite, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(command, "SENSORS", (replace(TOY, hardware=Hardware(delay=2)),))
+    assert suite("--group", "sensors", "--perfect-sensors") == 0
+    late, perfect = (
+        json.loads((tmp_path / "sensors" / folder / "reach" / "0.json").read_text())
+        for folder in ("default", "default,perfect-sensors")
+    )
+    assert late["score"] < perfect["score"]
+    assert cells(capsys.readouterr().out, 0)["CPU / perfect"] == f"{late['cpu_seconds'] / perfect['cpu_seconds']:.2f}"
+
+
+def test_hardware_hides_entries_and_delays_actions():
+    late, own = OnHardware(Cart(), Hardware(keep=(0,), delay=3)), Cart(sensors=1, delay=3)
+    assert late.reset(seed=0)[0] == own.reset(seed=0)[0]
+    for action in np.linspace(-2, 2, 9, dtype=np.float32)[:, None]:
+        assert late.step(action)[0] == own.step(action)[0]
+
+
+def test_each_episode_keeps_its_own_memory_as_others_end():
+    class Remembering:
+        def predict(self, observations, state, episode_start, deterministic):
+            assert list(episode_start) == [state is None] * len(observations)
+            first = observations if state is None else state[0]
+            return -(2 + first[:, :1]) * observations.sum(axis=1, keepdims=True), (first,)
+
+    together, alone = (run_episodes(Remembering(), lambda: GoalCart(0), 6, side_by_side=n) for n in (4, 1))
+    assert [episode.rewards for episode in together] == [episode.rewards for episode in alone]
+    assert len({len(episode.rewards) for episode in alone[:4]}) > 1
+
+
+def test_the_products_commands_import_no_research_command():
+    script = """
+import sys
+from rkhs_pi_agent.cli import main
+main(["fit"]), main(["train"])
+research = tuple(f"rkhs_pi_agent.experiments.{name}" for name in ("suite", "measur", "tasks", "plants", "paper"))
+assert not [name for name in sys.modules if name.startswith(research)]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_the_summary_takes_the_median_before_it_clips():
     def runs(*scores):
         same = dict.fromkeys(
@@ -78,7 +124,7 @@ def test_the_summary_takes_the_median_before_it_clips():
         "500",
         "1 of 3",
     ]
-    assert text.endswith("Mean normalised score: 0.575")
+    assert text.endswith("Mean of the worst seeds: 0.100\nMean normalised score: 0.575")
 
 
 def test_the_predicted_return_has_the_sign_and_size_of_riccatis(trained):
@@ -101,7 +147,7 @@ def test_an_earlier_peak_of_memory_is_forgotten():
     assert peak_mebibytes() - before == pytest.approx(64, abs=16)
 
 
-@pytest.mark.parametrize("task", [*SUITE, *EXTRA, *HELD_OUT], ids=lambda task: task.name)
+@pytest.mark.parametrize("task", [*SUITE, *EXTRA, *HELD_OUT, *SENSORS], ids=lambda task: task.name)
 def test_every_task_can_be_made_in_silence(task, capfd):
     with task.make_env() as env:
         env.reset(seed=0)
@@ -114,6 +160,10 @@ def test_the_random_score_is_the_zero_of_the_scale():
     assert scoring.random_score(task, 0)["score"] == pytest.approx(task.random, abs=20)
 
 
+def test_a_noisy_tasks_zero_is_its_random_score():
+    assert scoring.random_score(SENSORS[1], 0)["score"] == pytest.approx(SENSORS[1].random, abs=0.01)
+
+
 def test_tasks_by_name_or_id():
     names = ["Ball_in_cup_catch", "PandaReachDense-v3", "shimmy:dm_control/ball_in_cup-catch-v0"]
     assert [task.name for task in select(names, SUITE)] == ["ball_in_cup-catch", "PandaReach"]
@@ -124,6 +174,9 @@ def test_tasks_by_name_or_id():
     [
         (["--tasks", "walker-walk"], "choose from reach"),
         (["--held-out", "--tasks", "reach"], "choose from reacher-hard"),
+        (["--perfect-sensors"], "add --group sensors"),
+        (["--group", "safe", "--tasks", "reach"], "choose from TwoHeaters"),
+        (["--group", "log", "--tasks", "motor", "--set", "rank=3"], "leave out --set"),
         (["--budget-scale", "0"], "not a positive number"),
         (["--set", "rnk=3"], "did you mean rank"),
     ],

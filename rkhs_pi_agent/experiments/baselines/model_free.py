@@ -76,9 +76,9 @@ class Baseline:
         self.model.learn(steps, **keywords)
         return self
 
-    def predict(self, observation: Any, deterministic: bool = True) -> Any:
+    def predict(self, observation: Any, deterministic: bool = True, **memory: Any) -> Any:
         scaled = self._scaler.normalize_obs(observation) if self._scaler else observation
-        return self.model.predict(scaled, deterministic=deterministic)
+        return self.model.predict(scaled, deterministic=deterministic, **memory)
 
     def save(self, path: Path) -> None:
         """The weights and the scaling alone, since Stable-Baselines3's own file holds pickles."""

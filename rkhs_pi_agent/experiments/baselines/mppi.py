@@ -38,7 +38,7 @@ class Mppi:
             step_dependent_dynamics=True,
         )
 
-    def predict(self, observation: Array, deterministic: bool = True) -> tuple[Array, None]:
+    def predict(self, observation: Array, **_: Any) -> tuple[Array, None]:
         row, planner = observation.reshape(-1), self._planner
         self._step = round(float(row[-1]) * HORIZON)
         if self._step == 0:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.measurements.tasks import task_for
+from rkhs_pi_agent.experiments.measurements.scoring import scorer_for
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "nothing": {},
@@ -20,7 +20,7 @@ PARTS = {
 
 
 def without(env_id: str, part: str, seed: int, steps: int | None = None) -> dict[str, float]:
-    task = task_for(env_id)
-    with task.make_env("rkhs-pi") as env:
-        agent = RKHSPI(env=env, seed=seed, **SETTINGS[part]).learn(steps or task.budget)
-    return {task.score_name: task.score(agent)}
+    scorer = scorer_for(env_id)
+    with scorer.make_env("rkhs-pi") as env:
+        agent = RKHSPI(env=env, seed=seed, **SETTINGS[part]).learn(steps or scorer.task.steps)
+    return {scorer.score_name: scorer.score(agent)}

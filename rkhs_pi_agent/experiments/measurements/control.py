@@ -9,11 +9,11 @@ import numpy as np
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.baselines import algorithms
+from rkhs_pi_agent.experiments.environments import make
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_agent.experiments.references.linear_quadratic import LinearQuadratic
-from rkhs_pi_agent.experiments.tasks import make
 from rkhs_pi_agent.interop.environments import make_environment
 
 EPISODES = 50

@@ -11,8 +11,9 @@ from typing import Any
 from urllib.parse import quote
 
 from rkhs_pi_agent.experiments.baselines import algorithms
-from rkhs_pi_agent.experiments.measurements.tasks import BenchmarkTask, task_for
+from rkhs_pi_agent.experiments.measurements.scoring import Scorer, scorer_for
 from rkhs_pi_agent.experiments.measuring import Measurement, measure, timed
+from rkhs_pi_agent.experiments.tasks import Task, benchmark_task
 
 ROUND_NUMBERS = [mantissa * 10**power for power in range(1, 8) for mantissa in (10, 15, 20, 30, 40, 50, 70)]
 FIRST_SHARE = 0.05  # of the budget: where the first score is taken
@@ -23,10 +24,10 @@ def run_benchmark(
 ) -> None:
     """Save a curve for each environment, algorithm and seed. Baselines get `cap` steps, and the agent no more."""
     runs: dict[str, Measurement] = {}
-    for task in map(task_for, env_ids):
+    for task in map(benchmark_task, env_ids):
         for name in names:
-            steps = cap or task.budget
-            steps = min(steps, task.budget) if name == algorithms.AGENT else steps
+            steps = cap or task.steps
+            steps = min(steps, task.steps) if name == algorithms.AGENT else steps
             if name != "sac-her" or _has_goals(task):
                 settings = algorithms.tuned_settings(name, task.env_id, steps)
                 entry = task.env_id, name, settings, steps
@@ -36,8 +37,8 @@ def run_benchmark(
     measure(runs, range(seeds), jobs, directory)
 
 
-def _has_goals(task: BenchmarkTask) -> bool:
-    with closing(task.make_env("sac-her")) as env:
+def _has_goals(task: Task) -> bool:
+    with closing(scorer_for(task.env_id).make_env("sac-her")) as env:
         return env.has_wrapper_attr("compute_reward")
 
 
@@ -51,11 +52,11 @@ def learning_curve(
     env_id: str, algorithm: str, settings: dict[str, Any], steps: int, seed: int, *, tuning: bool = False
 ) -> dict[str, Any]:
     """Train for `steps`, or until the task is solved and its budget spent. A run for `tuning` never stops early."""
-    task = task_for(env_id)
-    enough = steps if tuning else task.budget
-    with task.make_env(algorithm) as env:
+    scorer = scorer_for(env_id)
+    enough = steps if tuning else scorer.task.steps
+    with scorer.make_env(algorithm) as env:
         curve = _Curve(
-            task, algorithms.create(algorithm, env, seed, settings), steps, enough, lag=int(algorithm == "ppo")
+            scorer, algorithms.create(algorithm, env, seed, settings), steps, enough, lag=int(algorithm == "ppo")
         )
         curve.model.learn(steps, callback=curve)
         if curve.due:
@@ -70,10 +71,10 @@ class _Curve:
     A solved task ends after `enough` steps. Scores wait for `lag` steps, since PPO calls back before it updates.
     """
 
-    def __init__(self, task: BenchmarkTask, model: Any, steps: int, enough: int, lag: int) -> None:
-        self.model, self._task, self._enough, self._lag = model, task, enough, lag
-        marks = {*ROUND_NUMBERS, task.budget}
-        self.due = [*sorted(mark for mark in marks if FIRST_SHARE * task.budget <= mark < steps), steps]
+    def __init__(self, scorer: Scorer, model: Any, steps: int, enough: int, lag: int) -> None:
+        self.model, self._scorer, self._enough, self._lag = model, scorer, enough, lag
+        marks = {*ROUND_NUMBERS, scorer.task.steps}
+        self.due = [*sorted(mark for mark in marks if FIRST_SHARE * scorer.task.steps <= mark < steps), steps]
         self.points: list[dict[str, Any]] = []
         self._seconds, self._since = 0.0, process_time()
 
@@ -86,8 +87,8 @@ class _Curve:
     def record(self) -> None:
         self._seconds += process_time() - self._since
         solving = timed(lambda: getattr(self.model, "temperature", None))[1]
-        steps, score = self.due.pop(0), self._task.score(self.model)
-        solved = bool(self._task.is_solved(score))
+        steps, score = self.due.pop(0), self._scorer.score(self.model)
+        solved = bool(self._scorer.is_solved(score))
         self.points.append({"steps": steps, "cpu_seconds": self._seconds + solving, "score": score, "solved": solved})
         if steps >= self._enough and any(point["solved"] for point in self.points):
             self.due = []

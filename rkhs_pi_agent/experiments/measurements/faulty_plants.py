@@ -1,6 +1,5 @@
 """A cart on a line and a pendulum, with the faults of real plants."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,8 +10,8 @@ from gymnasium import wrappers
 from gymnasium.spaces import Box
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.diagnosis.findings import DiagnosisWarning
 from rkhs_pi_agent.experiments.episodes import mean_return
+from rkhs_pi_agent.experiments.suite.metering import account, metered
 from rkhs_pi_agent.numerics.arrays import Array
 
 Env = gym.Env[Any, Any]
@@ -90,13 +89,12 @@ def cost(agent: RKHSPI, make_env: Callable[[], Env] = Cart, episodes: int = 10) 
     return -mean_return(agent, make_env, episodes)
 
 
-CIRCLE = partial(pendulum, lambda angle, speed: [np.cos(angle), np.sin(angle), speed])
 PLANTS: dict[str, tuple[Callable[[], Env], int]] = {
     "cart": (Cart, 1_000),
     "cart-no-speed": (partial(Cart, sensors=1), 1_000),
     "cart-delay": (partial(Cart, delay=3), 1_000),
     "cart-stacked": (lambda: stacked(Cart(sensors=1), 2, "zero"), 1_000),
-    "pendulum": (CIRCLE, 1_000),
+    "pendulum": (partial(gym.make, "Pendulum-v1"), 1_000),
     "pendulum-degrees": (partial(pendulum, lambda angle, speed: [np.degrees(angle) % 360, speed]), 1_000),
     "pendulum-no-speed": (partial(pendulum, lambda angle, _: [np.cos(angle), np.sin(angle)]), 1_000),
     "pendulum-stacked": (lambda: stacked(PLANTS["pendulum-no-speed"][0](), 3, "zero"), 3_000),
@@ -104,9 +102,15 @@ PLANTS: dict[str, tuple[Callable[[], Env], int]] = {
 GLITCHES = ("spike", "sentinel", "frozen", "zeroed", "reward")
 
 
-def learn_on(plant: str, glitch: str | None, seed: int) -> dict[str, float]:
+def learned(env: Env, steps: int, seed: int, **settings: Any) -> tuple[RKHSPI, dict[str, Any]]:
+    """A trained agent, and the figures of its run."""
+    agent, meters = metered(lambda: RKHSPI(env=env, seed=seed, **settings).learn(steps))
+    told = account(agent)
+    return agent, {"findings": len(told["findings"]), "candidate": told["candidate"], "CPU s": meters["cpu_seconds"]}
+
+
+def learn_on(plant: str, glitch: str | None, seed: int) -> dict[str, Any]:
     """With a `glitch` on 1% of the training steps. The cost is that of 50 episodes without it."""
     make_env, steps = PLANTS[plant]
-    with warnings.catch_warnings(action="ignore", category=DiagnosisWarning):
-        agent = RKHSPI(env=Glitching(make_env(), glitch, seed=seed) if glitch else make_env(), seed=seed).learn(steps)
-    return {"cost": cost(agent, make_env, 50), "findings": len(agent.diagnose().findings())}
+    agent, figures = learned(Glitching(make_env(), glitch, seed=seed) if glitch else make_env(), steps, seed)
+    return {"cost": cost(agent, make_env, 50)} | figures

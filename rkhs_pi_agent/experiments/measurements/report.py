@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 
 from rkhs_pi_agent.experiments.baselines.algorithms import ALGORITHMS, tuned_settings
+from rkhs_pi_agent.experiments.measurements.scoring import SCORERS, Scorer
 from rkhs_pi_agent.experiments.measurements.statistics import interquartile_mean, with_interval
-from rkhs_pi_agent.experiments.measurements.tasks import TASKS, BenchmarkTask, KnownOptimum
 from rkhs_pi_agent.experiments.measuring import read_result
+from rkhs_pi_agent.experiments.panels import add_legend, panels
 from rkhs_pi_agent.experiments.tables import format_csv, format_table, printable
+from rkhs_pi_agent.experiments.tasks import BENCHMARK
 from rkhs_pi_agent.storage.runs import write_text
 
 TABLE = "results.csv"
@@ -81,7 +83,7 @@ def _read(table: Path) -> Results:
         raise ValueError(f"cannot read {str(table)!r} ({error}): give a {TABLE} as the benchmark wrote it") from error
     if not points:
         raise ValueError(f"{str(table)!r} holds no results: run the benchmark first")
-    order = [*TASKS, *sorted({point.env for point in points} - TASKS.keys())]
+    order = [*BENCHMARK, *sorted({point.env for point in points} - BENCHMARK.keys())]
     results: Results = {env: defaultdict(lambda: defaultdict(list)) for env in order}
     for point in points:
         results[point.env][point.algo][point.seed].append(point)
@@ -109,7 +111,7 @@ def _carried_on(curves: Curves) -> Curves:
 
 def _summary(env: str, curves: Curves) -> list[str]:
     shared = list(_shared(curves)) or [[curve[-1] for curve in curves.values()]]
-    budget = TASKS[env].budget if env in TASKS else None
+    budget = BENCHMARK[env].steps if env in BENCHMARK else None
     points = next((points for points in shared if points[0].steps == budget), shared[-1])
     middle, low, high = with_interval(np.array([point.score for point in points]))
     firsts = [next((point.steps for point in curve if point.solved), np.inf) for curve in curves.values()]
@@ -124,27 +126,20 @@ def _summary(env: str, curves: Curves) -> list[str]:
 
 
 def _draw(results: Results, column: str, label: str) -> Figure:
-    columns = min(len(results), 3)
-    rows = -(-len(results) // columns)
-    figure = Figure(figsize=(4.4 * columns, 3.3 * rows + 0.4), layout="constrained")
-    lines = {}
-    for index, (env, by_algorithm) in enumerate(results.items()):
-        axes, task = figure.add_subplot(rows, columns, index + 1), TASKS.get(env, BenchmarkTask(env, 0, None))
+    figure, grid = panels(len(results), across=3)
+    for axes, (env, by_algorithm) in zip(grid, results.items(), strict=True):
         for algo, curves in by_algorithm.items():
             shared, colour = _shared(_carried_on(curves)), f"C{ALGORITHMS.index(algo)}"
             across = [interquartile_mean(np.array([getattr(point, column) for point in each])) for each in shared]
             bands = np.array([with_interval(np.array([point.score for point in each])) for each in shared])
             middle, low, high = bands.reshape(-1, 3).T
-            lines[algo] = axes.plot(across, middle, ".-", color=colour)[0]
+            axes.plot(across, middle, ".-", color=colour, label=algo)
             axes.fill_between(across, low, high, color=colour, alpha=0.2, linewidth=0)
-        if task.threshold is not None:
-            lines["solved"] = axes.axhline(task.threshold, color="grey", linestyle="--")
-        axes.set(title=printable(env), xlabel=label, ylabel=task.score_name)
-        _set_scales(axes, ratios=isinstance(task, KnownOptimum))
-    labels = sorted(lines, key=[*ALGORITHMS, "solved"].index)
-    figure.legend(
-        [lines[each] for each in labels], labels, loc="outside lower center", ncols=min(len(lines), 3 * columns)
-    )
+        if env in BENCHMARK and (threshold := BENCHMARK[env].threshold) is not None:
+            axes.axhline(threshold, color="grey", linestyle="--", label="solved")
+        axes.set(title=printable(env), xlabel=label, ylabel=SCORERS.get(env, Scorer).score_name)
+        _set_scales(axes, ratios=env in SCORERS)
+    add_legend(figure, [*ALGORITHMS, "solved"])
     return figure
 
 

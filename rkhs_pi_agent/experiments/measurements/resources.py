@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from rkhs_pi_agent.experiments.baselines import algorithms
+from rkhs_pi_agent.experiments.episodes import controller_of
 from rkhs_pi_agent.experiments.measuring import timed
 
 SAC_TIMED_STEPS = 100
@@ -39,9 +40,9 @@ class Stopwatch:
         self._policy = policy
         self._seconds: list[float] = []
 
-    def predict(self, observation: Any, deterministic: bool) -> Any:
+    def predict(self, observation: Any, **keywords: Any) -> Any:
         began = perf_counter()
-        outcome = self._policy.predict(observation, deterministic=deterministic)
+        outcome = self._policy.predict(observation, **keywords)
         self._seconds.append(perf_counter() - began)
         return outcome
 
@@ -55,9 +56,10 @@ class Stopwatch:
 def time_predictions(policies: list[Any], observations: list[Any], calls: int) -> list[Stopwatch]:
     """`predict` on one observation at a time. The policies alternate, so that they meet the same load."""
     watches = list(map(Stopwatch, policies))
+    controllers = list(map(controller_of, watches))
     for call in range(calls):
-        for watch in watches:
-            watch.predict(observations[call % len(observations)], deterministic=True)
+        for act in controllers:
+            act(observations[call % len(observations)])
     return watches
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.measurements.curves import folder_of, learning_curve
-from rkhs_pi_agent.experiments.measurements.tasks import task_for
+from rkhs_pi_agent.experiments.measurements.scoring import scorer_for
 from rkhs_pi_agent.experiments.measuring import measure, read_result
 from rkhs_pi_agent.experiments.tables import format_csv, format_table
 from rkhs_pi_agent.storage.runs import write_text
@@ -50,11 +50,11 @@ def search(
     """Run the present settings and each of `tries`, or else the usual changes; record them with earlier ones."""
     if algorithm == algorithms.AGENT:
         raise ValueError(f"{algorithm} has one set of defaults for every environment: name a baseline, such as sac")
-    task = task_for(env_id)
-    steps = steps or task.budget
-    settings = algorithms.tuned_settings(algorithm, task.env_id, steps)
+    scorer = scorer_for(env_id)
+    steps = steps or scorer.task.steps
+    settings = algorithms.tuned_settings(algorithm, scorer.task.env_id, steps)
     changes = [{}, *(tries or changes_to_try(algorithm, settings))]
-    entries = [(task.env_id, algorithm, settings | change, steps) for change in changes]
+    entries = [(scorer.task.env_id, algorithm, settings | change, steps) for change in changes]
     runs = {folder_of(*entry): partial(learning_curve, *entry, tuning=True) for entry in entries}
     results = measure(runs, range(FIRST_SEED, FIRST_SEED + seeds), jobs, directory)
     record(directory)
@@ -62,7 +62,7 @@ def search(
         [json.dumps(change) if change else "none", *(f"{_late_score(run):.4g}" for run in results[folder_of(*entry)])]
         for change, entry in zip(changes, entries, strict=True)
     ]
-    header = ["change", *(f"{task.score_name}, seed {FIRST_SEED + index}" for index in range(seeds))]
+    header = ["change", *(f"{scorer.score_name}, seed {FIRST_SEED + index}" for index in range(seeds))]
     return f"{algorithm} up to {steps:,} steps, from {json.dumps(settings)}\n{format_table(header, rows)}"
 
 

@@ -11,11 +11,11 @@ from scipy.stats import sem
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.baselines import algorithms
+from rkhs_pi_agent.experiments.environments import make
 from rkhs_pi_agent.experiments.episodes import run_episodes
 from rkhs_pi_agent.experiments.measurements.resources import SacRate, Stopwatch, peak_mebibytes, time_predictions
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.references import reference_for
-from rkhs_pi_agent.experiments.tasks import make
 from rkhs_pi_agent.numerics.arrays import Array, rows_of
 from rkhs_pi_envs.task import HORIZON
 

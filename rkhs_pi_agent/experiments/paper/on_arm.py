@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.experiments.environments import random_target
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.paper.design import DESIGN
-from rkhs_pi_agent.experiments.tasks import random_target
 from rkhs_pi_agent.interop.environments import make_environment
 from rkhs_pi_agent.numerics.arrays import Array, rows_of
 from rkhs_pi_envs.task import HORIZON

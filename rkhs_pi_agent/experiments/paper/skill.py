@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.experiments.environments import random_target
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.paper.design import DESIGN
 from rkhs_pi_agent.experiments.paper.on_arm import SAMPLING, task, tips
 from rkhs_pi_agent.experiments.paper.on_slit import l1_error
-from rkhs_pi_agent.experiments.tasks import random_target
 from rkhs_pi_agent.linear import Gaussian, LowRankOperator, backward, learn_phi
 from rkhs_pi_agent.linear.laplace import Laplace
 from rkhs_pi_agent.linear.operators import ridge_for

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rkhs_pi_agent.experiments.episodes import controller_of
 from rkhs_pi_agent.experiments.references.ilqg import Feedback, ilqg
 from rkhs_pi_agent.experiments.references.kinematics import Kinematics
 from rkhs_pi_agent.numerics.arrays import Array
@@ -49,8 +50,9 @@ class ArmReference:
         env, rng = self.env, np.random.default_rng(seed)
         states = self._at_rest(env.home + rng.uniform(-START_SPREAD, START_SPREAD, (episodes, len(env.home))))
         observations, costs = [_observe(states, 0)], np.zeros(episodes)
+        act = controller_of(policy, episodes)
         for step in range(HORIZON):
-            actions = policy.predict(observations[-1], deterministic=True)[0].clip(-1, 1)
+            actions = act(observations[-1]).clip(-1, 1)
             noise = np.sqrt(env.noise / DT) / env.max_control * rng.standard_normal(actions.shape)
             states = self._within_limits(self.advance(states, actions + noise))
             costs += self._action_weight * (actions**2).sum(axis=1) + self.state_cost(states, step)
@@ -61,7 +63,7 @@ class ArmReference:
         """Observations and actions, by episode and then step. `behaviour` gives the actions' mean and deviation."""
         rng, taken = np.random.default_rng(seed), []
 
-        def predict(observations: Array, deterministic: bool) -> tuple[Array, None]:
+        def predict(observations: Array, **_: Any) -> tuple[Array, None]:
             means, std = behaviour(observations.astype(float))[:2]
             taken.append((means + (std or 0) * rng.standard_normal(means.shape)).clip(-1, 1))
             return taken[-1], None

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import log_ndtr, logsumexp, ndtr
 
+from rkhs_pi_agent.experiments.episodes import controller_of
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_envs.double_slit import WALL_COST, DoubleSlit
 from rkhs_pi_envs.task import DT, HORIZON
@@ -37,11 +38,11 @@ class SlitReference:
         return self.from_start(self.values_of(policy), start)
 
     def values_of(self, policy: Any) -> Array:
-        """The expected cost of `policy.predict` from each point of `grid`."""
+        """The expected cost of `policy.predict` from each point of `grid`. A policy with memory is given none."""
 
         def act(step: int, _: Array) -> Array:
             observations = np.column_stack([self.grid, np.full(len(self.grid), step / HORIZON)])
-            return policy.predict(observations.astype(np.float32), deterministic=True)[0][:, 0].clip(-1, 1)
+            return controller_of(policy, len(observations))(observations.astype(np.float32))[:, 0].clip(-1, 1)
 
         return self._sweep(act)[0]
 

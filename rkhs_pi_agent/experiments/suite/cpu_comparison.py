@@ -13,8 +13,8 @@ from typing import Any
 from rkhs_pi_agent.experiments.measurements.resources import SacRate
 from rkhs_pi_agent.experiments.measuring import measure
 from rkhs_pi_agent.experiments.suite.cpu_to_score import MAX_CPU_SECONDS, TARGET, Point, agent_ladder, baseline_curve
-from rkhs_pi_agent.experiments.suite.tasks import Task
 from rkhs_pi_agent.experiments.tables import format_csv, format_table
+from rkhs_pi_agent.experiments.tasks import Task
 from rkhs_pi_agent.storage.runs import write_text
 
 BASELINE_SEED = 0

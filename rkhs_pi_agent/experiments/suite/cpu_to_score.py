@@ -10,10 +10,10 @@ from rkhs_pi_agent.diagnosis.findings import DiagnosisWarning
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.baselines.droq import create_droq
 from rkhs_pi_agent.experiments.measuring import timed
-from rkhs_pi_agent.experiments.suite.run import warm_up
+from rkhs_pi_agent.experiments.suite.metering import warm_up
 from rkhs_pi_agent.experiments.suite.runner import Variant
 from rkhs_pi_agent.experiments.suite.scoring import score_of, scored_episodes
-from rkhs_pi_agent.experiments.suite.tasks import Task
+from rkhs_pi_agent.experiments.tasks import Task
 
 TARGET = 0.8
 MAX_CPU_SECONDS = 900.0

@@ -1,20 +1,22 @@
 """Running the suite over tasks and seeds, and where its results are kept."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from rkhs_pi_agent.experiments.measuring import measure
-from rkhs_pi_agent.experiments.suite.run import run_agent
-from rkhs_pi_agent.experiments.suite.tasks import Task
+from rkhs_pi_agent.experiments.tasks import Task
 
 MIN_STEPS = 100  # a diagnosis needs as many
 
 Results = dict[Task, list[dict[str, Any]]]
 """Each task's runs, one for each seed."""
+
+Run = Callable[[Task, int, dict[str, Any], int], dict[str, Any]]
+"""From a task, its steps, the agent's settings and a seed, to what was measured."""
 
 
 @dataclass(frozen=True)
@@ -24,20 +26,23 @@ class Variant:
     settings: dict[str, Any] = field(default_factory=dict)
     budget_scale: float = 1.0
     beside_sac: bool = False
+    perfect_sensors: bool = False
 
     @property
     def folder(self) -> str:
         parts = [f"{name}={value}" for name, value in sorted(self.settings.items())] or ["default"]
         parts += [f"x{self.budget_scale:g}"] * (self.budget_scale != 1) + ["sac-rate"] * self.beside_sac
+        parts += ["perfect-sensors"] * self.perfect_sensors
         return quote(",".join(parts), safe="=,")
 
     def steps(self, task: Task) -> int:
         return max(round(self.budget_scale * task.steps), MIN_STEPS)
 
 
-def run_suite(tasks: Sequence[Task], variant: Variant, seeds: Iterable[int], jobs: int, directory: Path) -> Results:
-    runs = {
-        task.name: partial(run_agent, task, variant.steps(task), variant.settings, variant.beside_sac) for task in tasks
-    }
+def run_suite(
+    run: Run, tasks: Sequence[Task], variant: Variant, seeds: Iterable[int], jobs: int, directory: Path
+) -> Results:
+    sensed = [replace(task, hardware=None) for task in tasks] if variant.perfect_sensors else tasks
+    runs = {task.name: partial(run, task, variant.steps(task), variant.settings) for task in sensed}
     results = measure(runs, seeds, jobs, directory / variant.folder)
     return {task: results[task.name] for task in tasks}

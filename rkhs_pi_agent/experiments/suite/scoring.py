@@ -7,7 +7,7 @@ import numpy as np
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.episodes import Episode, run_episodes
-from rkhs_pi_agent.experiments.suite.tasks import Task
+from rkhs_pi_agent.experiments.tasks import Task
 
 FIRST_EPISODE_SEED = 1_000
 
@@ -35,7 +35,7 @@ class _UniformPolicy:
         self._space = action_space
         self._space.seed(seed)
 
-    def predict(self, observation: Any, deterministic: bool) -> tuple[list[Any], None]:
+    def predict(self, observation: Any, **_: Any) -> tuple[list[Any], None]:
         return [self._space.sample()], None
 
 

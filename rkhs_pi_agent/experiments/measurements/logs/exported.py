@@ -9,9 +9,9 @@ import numpy as np
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.baselines import algorithms
+from rkhs_pi_agent.experiments.environments import make
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.measurements.resources import time_predictions
-from rkhs_pi_agent.experiments.tasks import make
 from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, compile_function, compile_to
 from rkhs_pi_agent.numerics.arrays import Array
 
@@ -43,7 +43,7 @@ class _Call:
         self._observation, self._action = np.zeros(observation_size, np.float32), np.zeros(action_size, np.float32)
         self._call = partial(function, self._observation.ctypes.data, self._action.ctypes.data)
 
-    def predict(self, observation: Array, deterministic: bool) -> tuple[Array, None]:
+    def predict(self, observation: Array, **_: Any) -> tuple[Array, None]:
         self._observation[:] = observation
         self._call()
         return self._action, None
@@ -53,5 +53,5 @@ class _AsPolicy:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
 
-    def predict(self, observations: Array, deterministic: bool) -> tuple[Array, None]:
+    def predict(self, observations: Array, **_: Any) -> tuple[Array, None]:
         return self._runtime(observations), None

@@ -16,7 +16,7 @@ from rkhs_pi_agent.experiments.measurements.logs.random_search import half_train
 from rkhs_pi_agent.experiments.measurements.logs.recording import read_own_log, write_log
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.suite.scoring import FIRST_EPISODE_SEED, score_of
-from rkhs_pi_agent.experiments.suite.tasks import SUITE, Task, select
+from rkhs_pi_agent.experiments.tasks import SUITE, Task, select
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.offline import fit_log
@@ -105,5 +105,5 @@ class _AsPolicy:
     def __init__(self, learner: Any) -> None:
         self._learner = learner
 
-    def predict(self, observations: Array, deterministic: bool) -> tuple[Array, None]:
+    def predict(self, observations: Array, **_: Any) -> tuple[Array, None]:
         return self._learner.predict(observations.astype(np.float32)), None

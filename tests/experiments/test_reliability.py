@@ -1,0 +1,40 @@
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from rkhs_pi_agent.cli import main
+from rkhs_pi_agent.experiments.episodes import run_episodes
+from rkhs_pi_agent.experiments.measurements import reliability, scores
+from rkhs_pi_agent.experiments.references.unstable import Unstable
+
+
+def linear(gains):
+    return SimpleNamespace(predict=lambda observations, **_: (observations @ gains, None))
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.4])
+def test_other_gains_cost_more_than_lqrs(factor):
+    make_env = partial(Unstable, 100, bend=0)
+    assert reliability.over_lqr(linear(factor * make_env().predict(np.eye(4))[0]), make_env) > 1.01
+
+
+def test_exactly_four_readings_are_wrong():
+    envs = reliability.Misread(Unstable(0), 50, seed=0), Unstable(0)
+    idle = SimpleNamespace(predict=lambda *_, **__: (np.zeros((1, 2)), None))
+    wrong, true = (np.array(run_episodes(idle, lambda env=env: env, 1)[0].observations) for env in envs)
+    assert sorted(wrong[wrong != true]) == pytest.approx(sorted(reliability.BAD_READINGS))
+
+
+def test_a_cart_is_paid_once_on_arrival():
+    paid, unpaid = (run_episodes(linear([[-2], [-2]]), partial(reliability.GoalCart, each), 5) for each in (100, 0))
+    assert all(episode.terminated for episode in paid)
+    assert [a.total_reward - b.total_reward for a, b in zip(paid, unpaid, strict=True)] == pytest.approx([100] * 5)
+
+
+def test_each_measurement_has_its_own_count_of_seeds_from_the_first(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(scores.SUITES, "reliability", {"unstable": lambda seed: {"seed": seed, "candidate": "lqr"}})
+    assert main(["score", "unstable", "--first-seed", "100", "--jobs", "1", "--out", str(tmp_path)]) == 0
+    *_, row, winners = capsys.readouterr().out.splitlines()
+    assert row.replace("|", "").split()[2:] == ["105.5", "100", "111", "12"] and winners.endswith("lqr (12)")
