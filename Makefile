@@ -4,9 +4,10 @@ DEMO_STEPS ?= 5000
 DEMO_DIR := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --no-compile
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 TRAIN := $(BIN)/python train.py --env DoubleSlit-v0 --steps $(DEMO_STEPS) --seed 0
 
-.PHONY: demo suite test lint docs
+.PHONY: demo suite test test-research lint docs
 
 # SAC takes far the longest, so it runs beside the others.
 demo: .venv/.sb3
@@ -20,7 +21,10 @@ suite: .venv/.suite
 	$(BIN)/rkhs-pi suite $(SUITE_OPTIONS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) --ignore tests/experiments
+
+test-research: .venv/.dev
+	$(PYTEST) tests/experiments
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
