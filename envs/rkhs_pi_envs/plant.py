@@ -73,9 +73,16 @@ class Plant(gym.Env[Array, Array], ABC):
     def start(self) -> list[float]:
         """Draw the first state."""
 
-    @abstractmethod
     def rates(self, x: list[float], u: list[float], drift: float, load: float) -> list[float]:
         """dx/dt. `drift` is a slow random process of unit deviation, and `load` is 0 or 1."""
+        raise NotImplementedError("a plant needs either `rates` or an `integrate` of its own")
+
+    def integrate(self, u: list[float], load: float) -> list[float]:
+        """The state a step later, by Euler's method."""
+        x, h = self.x, self.dt / self.substeps
+        for _ in range(self.substeps):
+            x = [entry + h * rate for entry, rate in zip(x, self.rates(x, u, self.drift, load), strict=True)]
+        return x
 
     @abstractmethod
     def outputs(self) -> list[float]:
@@ -112,9 +119,7 @@ class Plant(gym.Env[Array, Array], ABC):
 
     def _advance(self, u: list[float]) -> None:
         self.drift = DRIFT_CORRELATION * self.drift + sqrt(1 - DRIFT_CORRELATION**2) * self.np_random.normal()
-        load, h = float(self.load and self.count >= SEGMENT), self.dt / self.substeps
-        for _ in range(self.substeps):
-            self.x = [x + h * rate for x, rate in zip(self.x, self.rates(self.x, u, self.drift, load), strict=True)]
+        self.x = self.integrate(u, float(self.load and self.count >= SEGMENT))
         self.count += 1
 
     def _read(self) -> Array:

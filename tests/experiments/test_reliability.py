@@ -38,3 +38,8 @@ def test_each_measurement_has_its_own_count_of_seeds_from_the_first(tmp_path, mo
     assert main(["score", "unstable", "--first-seed", "100", "--jobs", "1", "--out", str(tmp_path)]) == 0
     *_, row, winners = capsys.readouterr().out.splitlines()
     assert row.replace("|", "").split()[2:] == ["105.5", "100", "111", "12"] and winners.endswith("lqr (12)")
+
+
+def test_an_ablation_of_a_part_that_is_gone_says_so(tmp_path, capsys):
+    assert main(["score", "Pendulum-v1-without-hope", "--jobs", "1", "--out", str(tmp_path)]) == 2
+    assert "no longer has 'hope'" in capsys.readouterr().err

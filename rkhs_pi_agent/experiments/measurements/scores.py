@@ -11,6 +11,7 @@ from rkhs_pi_agent.experiments.environments import random_layout, random_target
 from rkhs_pi_agent.experiments.measurements import (
     ablation,
     control,
+    cstr,
     durability,
     faulty_plants,
     reliability,
@@ -40,10 +41,8 @@ PANDA = {
     "home": (0, 0.2, 0, -1.6, 1.8),
     "target": (0.6, 0.2, 0.6),
 }
-USUAL_SEEDS, SEEDS = (
-    10,
-    {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1},
-)
+USUAL_SEEDS = 10
+SEEDS = {"unstable": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -63,6 +62,10 @@ SUITES: dict[str, dict[str, Measurement]] = {
         **{env_id: partial(control.return_on, env_id, STEPS[env_id]) for env_id in THIRD_PARTY},
         "linear-quadratic": partial(control.riccati_ratio, STEPS["linear-quadratic"]),
     },
+    "untuned": {
+        env_id: partial(control.return_on, env_id, 20_000)
+        for env_id in ("LunarLanderContinuous-v3", "Swimmer-v5", "InvertedDoublePendulum-v5")
+    },
     "torque": {"arm-torque": partial(TORQUE, {})},
     "panda": {"arm-panda": partial(ARM, PANDA)},
     "cpu": {f"cpu-{env_id}": partial(speed.against_sacs_rate, env_id, steps) for env_id, steps in STEPS.items()},
@@ -71,11 +74,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
-    "ablation": {
-        f"{env_id}-without-{part}": partial(ablation.without, env_id, part)
-        for env_id, parts in ablation.PARTS.items()
-        for part in parts
-    },
+    "ablation": ablation.by_name(ablation.PARTS),
     "weights": {"weights-horizon": wrong_model.with_a_horizon, "weights-discounted": wrong_model.discounted},
     "random": {f"random-{task.name}": partial(random_score, task) for task in (*SUITE, *EXTRA, *HELD_OUT)},
     "floors": {f"floor-{task.name}": partial(random_score, task) for task in SENSORS},
@@ -97,6 +96,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
         "reward-offset": partial(reliability.regulator, -10_000),
         "reward-no-offset": partial(reliability.regulator, 0),
     },
+    "cstr": {"cstr-agent": cstr.agent, "cstr-linear": cstr.linear_design, "cstr-nmpc": cstr.oracle},
     "dirty": {
         f"{name}-{glitch}": partial(faulty_plants.learn_on, name, glitch)
         for name in ("cart", "pendulum")
@@ -111,7 +111,8 @@ def listing() -> str:
 
 
 def score(names: list[str], first_seed: int, seeds: int | None, jobs: int, directory: Path) -> str:
-    singles = {name: {name: measurement} for suite in SUITES.values() for name, measurement in suite.items()}
+    suites = (*SUITES.values(), ablation.by_name(ablation.EARLIER_PARTS))
+    singles = {name: {name: measurement} for suite in suites for name, measurement in suite.items()}
     known = singles | SUITES
     chosen: dict[str, Measurement] = {}
     for name in names:
