@@ -53,6 +53,12 @@ def test_no_writable_folder_or_a_full_disk_gets_one_warning(monkeypatch, owner, 
     assert len(caught) == 1
 
 
+def test_other_options_are_not_served_the_old_code(monkeypatch):
+    hits_in_a_new_process()
+    monkeypatch.setitem(compiling.OPTIONS, "fastmath", False)
+    assert hits_in_a_new_process() == 0
+
+
 def test_the_users_switch_for_debugging_is_left_on_and_does_not_apply(monkeypatch):
     monkeypatch.setattr(config, "DISABLE_JIT", 1)
     assert hits_in_a_new_process() == 0 and config.DISABLE_JIT

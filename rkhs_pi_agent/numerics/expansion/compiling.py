@@ -22,12 +22,12 @@ OPTIONS = {"nopython": True, "fastmath": True, "error_model": "numpy"}
 
 def compiled(function: Function) -> Function:
     """`numba.njit`, with `OPTIONS`."""
-    return cast(Function, _Dispatcher(function))
+    return cast(Function, _Dispatcher(function, targetoptions=dict(OPTIONS)))
 
 
 class _Dispatcher(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, targetoptions=dict(OPTIONS))
+    def __init__(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
+        super().__init__(function, *arguments, **keywords)
         try:
             self._cache = _Cache(function)
         except (RuntimeError, OSError):
@@ -57,6 +57,10 @@ class _Checksummed(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _Checksummed
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba notices a change in the function's own file only."""
+        return super()._index_key(signature, codegen), tuple(OPTIONS.items())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
