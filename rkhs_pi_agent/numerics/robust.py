@@ -5,11 +5,11 @@ import numpy as np
 from rkhs_pi_agent.numerics.arrays import Array
 
 
-def robust_least_squares(design: Array, targets: Array) -> Array:
+def robust_least_squares(design: Array, targets: Array, usual: float = 0.75) -> Array:
     """W, (m, p), such that `targets`, (m, n), ≈ W `design`, (p, n).
 
-    Each round refits with Tukey's biweight, which rejects a row at ten times the usual error. Gaussian noise loses
-    almost no efficiency by that.
+    Each round refits with Tukey's biweight, which rejects a row at ten times the `usual` quantile of the errors.
+    Gaussian noise loses almost no efficiency by that.
     """
     design, targets, weights = design.astype(float), targets.astype(float), np.ones(design.shape[1])
     sizes = np.sqrt(np.mean(design**2, axis=1, keepdims=True))
@@ -20,6 +20,6 @@ def robust_least_squares(design: Array, targets: Array) -> Array:
         weighted = design * weights
         solution = np.linalg.lstsq(weighted @ design.T, weighted @ targets.T, rcond=1e-11)[0].T
         errors = np.abs(targets - solution @ design)
-        worst = (errors / (np.quantile(errors, 0.75, axis=1, keepdims=True) + rounding)).max(axis=0)
+        worst = (errors / (np.quantile(errors, usual, axis=1, keepdims=True) + rounding)).max(axis=0)
         weights = np.maximum(1 - (worst / max(10, 2 * np.median(worst))) ** 2, 0) ** 2
     return solution / sizes.T

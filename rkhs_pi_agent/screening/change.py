@@ -11,14 +11,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.filtering.encoding import find_encoding
+from rkhs_pi_agent.filtering.angles import wrap_periods
 from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
 from rkhs_pi_agent.numerics.robust import robust_least_squares
+from rkhs_pi_agent.screening.scaling import on_circles
 
 
 @dataclass(frozen=True)
 class ChangeTest:
-    disagreement: float = 4.0  # how many times more pairs across the change differ, in the median
+    disagreement: float = 6.0  # how many times more pairs across the change differ, in the median
+    least_disagreement: float = 2.0  # and in the lower quartile: hidden state or a contact affects only some pairs
     runaway: float = 2.0  # the growth in some dimension's range that calls for a second test
     min_pairs: int = 25  # the median of fewer is too noisy
 
@@ -27,7 +29,7 @@ CHANGE = ChangeTest()
 
 
 def find_change(sample: Sample) -> int:
-    """The first row of the present plant: 0 if it never changed.
+    """The first row of the present plant, in a robustly scaled sample: 0 if it never changed.
 
     A change can make the plant run away. The far states then set the scale, so the familiar ones are tested alone.
     """
@@ -47,12 +49,12 @@ def _find_change(sample: Sample) -> int:
         return 0
     ages = np.append(np.linspace(0, len(sample) - 1, 400), np.linspace(0, 1, 200) ** 2 * (len(sample) - 1) / 3)
     rows = np.unique(len(sample) - 1 - ages.astype(int))
-    encoding = find_encoding(sample[rows], unwrapped=False)
+    periods = wrap_periods(sample.states[rows], sample.actions[rows], sample.next_states[rows])
 
     def regression(chosen: Array) -> tuple[Array, Array]:
-        states = encoding(sample.states[chosen])
+        states = on_circles(sample.states[chosen], periods).T
         design = np.vstack([states, sample.actions[chosen].T, np.ones(len(chosen))])
-        return design, encoding(sample.next_states[chosen]) - states
+        return design, on_circles(sample.next_states[chosen], periods).T - states
 
     design, moves = regression(rows)
     points, targets = (design / spread(design)[:, None]).T, (moves / spread(moves)[:, None]).T
@@ -84,6 +86,8 @@ def _find_change(sample: Sample) -> int:
 def _evidence(distances: Array, points: Array, moves: Array, split: int) -> Array:
     """For each dimension, zero unless the two sides of `split` disagree, and else the more the clearer that is."""
     few, many = sorted(np.split(np.arange(len(distances)), [split]), key=len)
+    if len(few) < 2 * points.shape[1]:  # a linear model would fit their noise
+        return np.zeros(moves.shape[1])
 
     def nearest(rows: Array, among: Array) -> Array:
         return among[distances[rows, among[0] : among[-1] + 1].argmin(axis=1)]
@@ -92,13 +96,22 @@ def _evidence(distances: Array, points: Array, moves: Array, split: int) -> Arra
     amid = distances[few, across] <= 1.2 * distances[few, beside]
     if len(np.unique(across[amid])) < max(CHANGE.min_pairs, len(few) / 8):
         return np.zeros(moves.shape[1])
-    residuals = [moves - points @ np.linalg.lstsq(points[side], moves[side], rcond=1e-4)[0] for side in (few, many)]
-    few, across, beside = few[amid], across[amid], beside[amid]
 
-    def gap(side: int, one: Array, other: Array) -> Array:
-        """Between pairs of moves, beyond what that side's linear model makes of the pairs' distance."""
-        return np.abs(residuals[side][one] - residuals[side][other]) + 3e-3
+    def residuals(rows: Array) -> Array:
+        return moves - points @ np.linalg.lstsq(points[rows], moves[rows], rcond=1e-4)[0]
 
-    within = (gap(0, few, beside) + gap(1, across, nearest(across, many))) / 2
-    ratios = np.log(np.minimum(gap(0, few, across), gap(1, few, across)) / within)
-    return (np.median(ratios, axis=0) > np.log(CHANGE.disagreement)) * ratios.mean(axis=0) * np.sqrt(len(few))
+    def gap(misses: Array, one: Array, other: Array) -> Array:
+        """Between pairs of moves, beyond what a linear model makes of the pairs' distance."""
+        return np.abs(misses[one] - misses[other]) + 3e-3
+
+    def held_out_gap(side: Array, one: Array, other: Array) -> Array:
+        """By a model of the half of `side` that lacks `one`, since across the split a model must extrapolate too."""
+        early, late = np.array_split(side, 2)
+        return np.where(one[:, None] < late[0], gap(residuals(late), one, other), gap(residuals(early), one, other))
+
+    one, across, beside = few[amid], across[amid], beside[amid]
+    within = (held_out_gap(few, one, beside) + held_out_gap(many, across, nearest(across, many))) / 2
+    ratios = np.log(np.minimum(*(gap(residuals(side), one, across) for side in (few, many))) / within)
+    quartile, median = np.exp(np.quantile(ratios, [0.25, 0.5], axis=0))
+    clear = (median > CHANGE.disagreement) & (quartile > CHANGE.least_disagreement)
+    return clear * ratios.mean(axis=0) * np.sqrt(len(one))

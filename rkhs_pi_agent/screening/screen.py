@@ -6,11 +6,12 @@ import numpy as np
 
 from rkhs_pi_agent.data.chains import successors
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.filtering.frames import without_padding
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.screening.change import find_change
+from rkhs_pi_agent.screening.far_values import overloaded
 from rkhs_pi_agent.screening.outliers import bad_readings
 from rkhs_pi_agent.screening.reward_outliers import wild_rewards
+from rkhs_pi_agent.screening.scaling import ranked, robustly_scaled
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ class Screened:
 
 
 def screen(sample: Sample) -> Screened:
-    following = successors(sample)
-    bad = bad_readings(without_padding(sample), following)
-    wild = wild_rewards(replace(sample, costs=np.where(bad, np.nan, sample.costs)), following)
-    rows = np.flatnonzero(~(bad | wild) | bad.all())
-    start = find_change(sample[rows] if len(rows) < len(sample) else sample)
+    following = successors(ranked(sample))
+    scaled = robustly_scaled(sample, following)
+    bad = bad_readings(scaled, following, overloaded(np.hstack([sample.states, sample.next_states])))
+    wild = wild_rewards(replace(scaled, costs=np.where(bad, np.nan, sample.costs)), following)
+    rows = np.flatnonzero(~(bad | wild) | (bad | wild).all())
+    start = find_change(scaled[rows])
     kept = sample if len(rows[start:]) == len(sample) else sample[rows[start:]]
     return Screened(kept, np.flatnonzero(bad), np.flatnonzero(wild), int(rows[start]) if start else 0)
 

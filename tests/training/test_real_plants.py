@@ -42,7 +42,7 @@ def test_bad_readings_are_named_and_cost_little(fault, burst):
     agent, warning = learned(env, 1000)
     assert cost(agent) < 1.05 * clean_cost()
     named, bad = named_rows(warning), set(env.rows)
-    assert len(named & bad) >= 0.7 * len(bad) > 0 and len(named) <= 4 * len(bad)
+    assert len(named & bad) >= 0.7 * len(bad) > 0 and len(named) <= 3 * len(bad)
 
 
 def test_sentinels_do_not_spoil_a_nonlinear_plant():

@@ -1,0 +1,67 @@
+"""A robust affine model of the readings, against which each of them is tested.
+
+    x′ = x + A x + B u + c
+
+Here u holds the latest few actions, since they may arrive late. States are robustly scaled.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhs_pi_agent.data.chains import chains
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.angles import wrap, wrap_periods
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.robust import robust_least_squares
+from rkhs_pi_agent.screening.scaling import on_circles
+from rkhs_pi_agent.screening.settings import SCREENING
+
+
+@dataclass(frozen=True)
+class Predictor:
+    sample: Sample
+    periods: Array
+    dynamics: Array  # Aᵀ
+    forcing: Array  # B u + c on each row
+    slack: Array  # the most that the unknown actions before an episode's start can add to that
+
+    def misses(self, rows: Array) -> Array:
+        """The sizes of the errors, (steps, n, d), of open-loop predictions along `rows`, (steps, n)."""
+        predicted, misses = self.sample.states[rows[0]], []
+        for row in rows:
+            allowance = 1 + np.abs(predicted).max(axis=1, keepdims=True) / SCREENING.precise_within
+            predicted = predicted + on_circles(predicted, self.periods) @ self.dynamics + self.forcing[row]
+            errors = _short_way(self.sample.next_states[row] - predicted, self.periods)
+            misses.append((np.abs(errors) - self.slack[row]).clip(0) / allowance)
+        return np.array(misses)
+
+
+def fit_predictor(sample: Sample, preceding: Array, usable: Array) -> Predictor:
+    """On the `usable` rows. Far ones are scaled down, so that neither a runaway nor a bad reading has leverage."""
+    rows = np.flatnonzero(usable)
+    periods = wrap_periods(sample.states[rows], sample.actions[rows], sample.next_states[rows])
+    rows = rows[evenly(len(rows), 2_000)]
+    lags = int(np.clip(len(rows) // (SCREENING.rows_per_gain * sample.actions.shape[1]), 1, SCREENING.action_lags))
+    actions, unknown = _latest_actions(sample.actions, preceding, lags)
+
+    states, next_states = sample.states[rows], sample.next_states[rows]
+    features, moves = on_circles(states, periods), _short_way(next_states - states, periods)
+    features *= np.quantile(np.abs(features), 0.75, axis=0) > 0.01  # an entry that is mostly at rest has too few rows
+    design = np.column_stack([features, actions[rows], np.ones(len(rows))])
+    weights = 1 / np.maximum(np.abs(np.hstack([states, next_states])).max(axis=1), SCREENING.surprise)
+    fitted = robust_least_squares(weights * design.T, weights * moves.T, usual=1 - 3 * SCREENING.bulk).T
+    dynamics, gains, constant = np.split(fitted, [features.shape[1], -1])
+    return Predictor(sample, periods, dynamics, actions @ gains + constant, unknown @ np.abs(gains))
+
+
+def _latest_actions(actions: Array, preceding: Array, lags: int) -> tuple[Array, Array]:
+    """Side by side, (n, lags × k), with zero for those before an episode's start; and which those are."""
+    rows = chains(preceding, np.arange(len(actions)), lags)
+    unknown = np.repeat(rows.T < 0, actions.shape[1], axis=1)
+    return np.hstack([*actions[rows]]) * ~unknown, unknown
+
+
+def _short_way(moves: Array, periods: Array) -> Array:
+    """An angle's moves, wrapped unless they are too large for a wrap to explain."""
+    return np.where(np.abs(moves) < 1.5 * periods, wrap(moves, periods), moves)

@@ -1,0 +1,53 @@
+"""Readings in a form that no unit, offset or overload affects."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import rankdata
+
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.screening.settings import SCREENING
+
+
+def ranked(sample: Sample) -> Sample:
+    """With each reading replaced by its rank in its entry, so that no large entry hides a small one."""
+    ranks = rankdata(np.vstack([sample.states, sample.next_states]), "dense", axis=0)
+    return replace(sample, states=ranks[: len(sample)], next_states=ranks[len(sample) :])
+
+
+def robustly_scaled(sample: Sample, following: Array) -> Sample:
+    """With each entry of the state less its median, and over its median distance from that, runaways apart."""
+    readings = np.stack([sample.states, sample.next_states], dtype=float).clip(-SCREENING.overload, SCREENING.overload)
+    for entry in np.moveaxis(readings, -1, 0):
+        calm = ~_runs_away(np.abs(entry[1] - entry[0]), sample.first, following)
+        entry -= np.quantile(entry[1, calm], 0.5, method="lower")
+        entry /= _scale(np.abs(entry[1, calm]))
+    return replace(sample, states=readings[0], next_states=readings[1])
+
+
+def _runs_away(moves: Array, first: Array, following: Array) -> Array:
+    """The rows where an entry moves far faster than on its slower or opening ones, if it gathers speed to get there.
+
+    After an impact it only loses speed.
+    """
+    if np.mean(moves > 0) < 0.5:
+        return np.zeros(len(moves), bool)
+    opening = np.median(moves[first]) if first.any() else 0
+    speeds = moves / (SCREENING.runaway * max(np.quantile(moves[moves > 0], 0.1), opening))
+    crossing = (speeds > 1) & (speeds < SCREENING.runaway) & (following >= 0)
+    return (speeds > 1) & (np.sum(crossing & (moves[following] > moves)) > 0.4 * crossing.sum())
+
+
+def _scale(distances: Array) -> float:
+    """The median of those above zero; or more, where an entry spends most of its time decaying to rest."""
+    if not distances.any():
+        return 1.0
+    median, large = np.quantile(distances[distances > 0], [0.5, 1 - SCREENING.bulk], method="lower")
+    return float(max(median, large / SCREENING.precise_within))
+
+
+def on_circles(states: Array, periods: Array) -> Array:
+    """(n, d) -> (n, d + angles): the entries that have no period, then the others' cosines and sines."""
+    phases = 2 * np.pi * states[:, periods > 0] / periods[periods > 0]
+    return np.hstack([states[:, periods == 0], np.cos(phases), np.sin(phases)])
