@@ -126,12 +126,12 @@ def reference_ratios() -> dict[str, float]:
     """The costs of policies that have no seed: two that are given the true Ψ, and doing nothing."""
     truth = reference()
 
-    def gradient(observations: Array, deterministic: bool) -> tuple[Array, None]:
+    def gradient(observations: Array, **_: Any) -> tuple[Array, None]:
         positions, step = observations[:, 0].astype(float), round(observations[0, 1] * HORIZON)
         slopes = (truth.log_psi(positions + 1e-4, step) - truth.log_psi(positions - 1e-4, step)) / 2e-4
         return truth.env.noise * slopes[:, None] / truth.env.max_control, None
 
-    idle = SimpleNamespace(predict=lambda observations, deterministic: (0 * observations, None))
+    idle = SimpleNamespace(predict=lambda observations, **_: (0 * observations, None))
     fitted = {name: truth.cost_of(variational(truth, x), x) / truth.best_cost(x) for name, x in STARTS.items()}
     return {
         **{f"variational: cost ratio, {name}": ratio for name, ratio in fitted.items()},
