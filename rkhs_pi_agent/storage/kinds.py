@@ -41,7 +41,8 @@ POLICY_KINDS = [
     Kind("format-1", 1, Version1Policy, lambda policy: policy.arrays, Version1Policy),
 ]
 WARM_START_KINDS = [
-    Kind("models", 3, WarmStart, write_warm_start, read_warm_start),
+    Kind("models", 4, WarmStart, write_warm_start, read_warm_start),
+    Kind("models", 3, WarmStart, write_warm_start, read_warm_start),  # its termination's shaping goes unread
 ]
 
 

@@ -146,12 +146,9 @@ def _write_termination(termination: LogisticTermination) -> Tree:
         "spread": termination.spread,
         "coefficients": termination.coefficients,
         "cost": termination.cost and _write_event(termination.cost),
-        "shaping_centre": termination.shaping_centre,
-        "shaping_weight": termination.shaping_weight,
     }
 
 
 def _read_termination(arrays: Tree) -> LogisticTermination:
     cost = _read_event(arrays["cost"]) if "cost" in arrays else None
-    shaping = arrays["shaping_centre"], float(arrays["shaping_weight"])
-    return LogisticTermination(arrays["centre"], arrays["spread"], arrays["coefficients"], cost, *shaping)
+    return LogisticTermination(arrays["centre"], arrays["spread"], arrays["coefficients"], cost)

@@ -33,7 +33,6 @@ class Schedule:
     noise_multiple: float = 1.6  # it is that multiple of the system's own noise, if less
     flat_std: float = 0.9  # while no state has looked better than another, the noise is large and keeps its direction
     flat_correlation: float = 0.95
-    outward_push: float = 0.5  # and a push away from the data's centre pumps energy into whatever swings
 
 
 SCHEDULE = Schedule()
@@ -73,8 +72,7 @@ class FiniteHorizon:
             return Behaviour(state.passive_actions(len(observations)), std)
         means = state.by_step(exploration.policy.guess, observations, exploration.clock)
         if model.flat_reward and state.settings.exploration_std is None:
-            outward = SCHEDULE.outward_push * model.dynamics.outward(state.problem.states(observations))
-            return Behaviour(means + outward, SCHEDULE.flat_std, SCHEDULE.flat_correlation)
+            return Behaviour(means, SCHEDULE.flat_std, SCHEDULE.flat_correlation)
         return Behaviour(means, std)
 
     def diagnose(self, refit: bool) -> tuple[Diagnosis | None, Model, Sample]:

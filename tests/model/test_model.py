@@ -36,19 +36,6 @@ def test_noise_follows_the_gain_only_where_it_enters_through_it(through_the_gain
     assert noise == pytest.approx(0.1 * np.exp(probes[:, 0]) if through_the_gain else [0.1], rel=0.2)
 
 
-def test_the_outward_action_leads_furthest_from_the_data():
-    rng = np.random.default_rng(0)
-    states, actions = rng.normal([5, 0], [0.01, 100], (300, 2)), rng.uniform(-1, 1, (300, 2))
-    control_matrix = np.array([[1e-5, 2e-5], [-0.1, 0.3]])
-    angles = np.linspace(0, 2 * np.pi, 2000)
-    circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    reach = (((states[:5, None] + circle @ control_matrix.T - states.mean(axis=0)) / states.std(axis=0)) ** 2).sum(
-        axis=-1
-    )
-    outward = fit_dynamics(states, actions, states + actions @ control_matrix.T).outward(states[:5])
-    assert outward == pytest.approx(circle[reach.argmax(axis=1)], abs=0.02)
-
-
 def test_a_speed_limit_does_not_bend_the_dynamics():
     rng = np.random.default_rng(0)
     states, actions = rng.uniform(-1, 1, (300, 1)), rng.uniform(-1, 1, (300, 1))

@@ -72,12 +72,6 @@ class Dynamics:
         curved = self.moves.kernel_part(states)
         return ControlAffineStep(passive + curved[..., 0], control_matrix + curved[..., 1:])
 
-    def outward(self, states: Array) -> Array:
-        """The unit actions that lead most steeply away from the centre of the data, (n, k)."""
-        size = states.shape[1]
-        slopes = self.at(states).pull_back((states - self.moves.centre[:size]) / self.moves.spread[:size] ** 2)
-        return slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
-
     def draw_noise(self, count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((count, self.noise.shape[1])) @ self.noise.T
 

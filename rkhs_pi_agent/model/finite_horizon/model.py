@@ -15,7 +15,7 @@ from rkhs_pi_agent.model.finite_horizon.control_cost import ControlCost
 from rkhs_pi_agent.model.finite_horizon.costs import LearnedCost, fit_costs
 from rkhs_pi_agent.model.finite_horizon.dynamics import Dynamics, fit_dynamics
 from rkhs_pi_agent.model.finite_horizon.events import fit_event
-from rkhs_pi_agent.model.finite_horizon.settings import DYNAMICS, TERMINATION
+from rkhs_pi_agent.model.finite_horizon.settings import DYNAMICS
 from rkhs_pi_agent.model.finite_horizon.termination import LogisticTermination, fit_termination
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 
@@ -37,7 +37,7 @@ class Model:
 
     def without_state_costs(self) -> "Model":
         """For use with a cost function that stands for all of them."""
-        termination = self.termination and replace(self.termination, cost=None, shaping_weight=0.0)
+        termination = self.termination and replace(self.termination, cost=None)
         return replace(self, control_cost=self.control_cost.without_state_cost(), cost=NO_COST, termination=termination)
 
     def termination_cost(self, states: Array) -> Array:
@@ -74,11 +74,9 @@ def fit_model(
     temperature, action_noise = _noise_in_actions(dynamics, control_cost, sample)
     in_class = declared is not None and action_noise > DYNAMICS.min_action_noise
     model = Model(dynamics, control_cost, cost, None, temperature, action_noise * in_class, flat_reward=False)
-    flat_reward = learn_cost and _is_flat(model, rewarded[~rewarded.ended])
     if sample.ended.any():
-        shaping_weight = TERMINATION.shaping * float(np.median(np.abs(rewarded.costs))) if flat_reward else 0.0
-        return replace(model, termination=_fit_termination(model, sample, shaping_weight))
-    return replace(model, flat_reward=flat_reward)
+        return replace(model, termination=_fit_termination(model, sample))
+    return replace(model, flat_reward=learn_cost and _is_flat(model, rewarded))
 
 
 def predicted_costs(model: Model, sample: Sample) -> Array:
@@ -105,12 +103,12 @@ def _noise_in_actions(dynamics: Dynamics, control_cost: ControlCost, sample: Sam
     return float(temperature), float(np.median(np.abs(errors)) / ndtri(0.75))
 
 
-def _fit_termination(model: Model, sample: Sample, shaping_weight: float) -> LogisticTermination:
+def _fit_termination(model: Model, sample: Sample) -> LogisticTermination:
     last = sample[sample.ended & np.isfinite(sample.costs)]
     cost = None
     if len(last):
         cost = fit_event(last.next_states, last.costs - predicted_costs(model, last), model.dynamics.noise)
-    return fit_termination(sample.next_states, sample.ended, cost, sample.starts.mean(axis=0), shaping_weight)
+    return fit_termination(sample.next_states, sample.ended, cost)
 
 
 def _is_flat(model: Model, sample: Sample) -> bool:

@@ -26,7 +26,6 @@ class CostSettings:
 class TerminationSettings:
     ridge: float = 0.1  # terminal states are often separable, and the weights would then diverge
     newton_steps: int = 15  # of the logistic regression
-    shaping: float = 0.2  # as a share of the typical step's cost, so that it does not outweigh termination
 
 
 DYNAMICS, COSTS, TERMINATION = DynamicsSettings(), CostSettings(), TerminationSettings()

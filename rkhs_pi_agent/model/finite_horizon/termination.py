@@ -25,21 +25,15 @@ class LogisticTermination:
     spread: Array
     coefficients: Array
     cost: Event | None  # None if no termination has been seen with its reward
-    shaping_centre: Array
-    shaping_weight: float  # where only termination tells states apart, a small quadratic cost gives the policy a slope
 
     def chance(self, states: Array) -> Array:
         return expit(monomials((states - self.centre) / self.spread, 2) @ self.coefficients)
 
     def expected_cost(self, states: Array) -> Array:
-        chance, reach = self.chance(states), np.hypot(self.spread, self.centre - self.shaping_centre)
-        shaping = (1 - chance) * self.shaping_weight * (((states - self.shaping_centre) / reach) ** 2).mean(axis=1)
-        return shaping + chance * self.cost(states, 0.0) if self.cost else shaping
+        return self.chance(states) * self.cost(states, 0.0) if self.cost else np.zeros(len(states))
 
 
-def fit_termination(
-    next_states: Array, ended: Array, cost: Event | None, shaping_centre: Array, shaping_weight: float
-) -> LogisticTermination:
+def fit_termination(next_states: Array, ended: Array, cost: Event | None) -> LogisticTermination:
     rows = evenly(len(next_states), REGRESSION.max_rows)
     next_states, ended = next_states[rows], ended[rows]
     centre, spread = standardisation(next_states)
@@ -57,4 +51,4 @@ def fit_termination(
         gradient = design.T @ (chances - ended) + penalty * coefficients
         step = np.linalg.solve((design.T * chances * (1 - chances)) @ design + np.diag(penalty), gradient)
         coefficients = min((coefficients - size * step for size in (2, 1, 0.2, 0.02)), key=loss)
-    return LogisticTermination(centre, spread, coefficients, cost, shaping_centre, shaping_weight)
+    return LogisticTermination(centre, spread, coefficients, cost)

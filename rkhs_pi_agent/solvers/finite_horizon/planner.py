@@ -12,6 +12,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.finite_horizon.costs import StateCost
+from rkhs_pi_agent.model.finite_horizon.events import AbruptEvent
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.gp.nystrom import Resolution
 from rkhs_pi_agent.numerics.polynomials import monomial_count
@@ -21,7 +22,7 @@ from rkhs_pi_agent.solvers.finite_horizon.correction import finite_corrections
 from rkhs_pi_agent.solvers.finite_horizon.domain import StateDomain
 from rkhs_pi_agent.solvers.finite_horizon.evaluation import Evaluation, evaluate_plan
 from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
-from rkhs_pi_agent.solvers.finite_horizon.support import SUPPORT, StateSampler
+from rkhs_pi_agent.solvers.finite_horizon.support import StateSampler
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ FROM_SCRATCH = replace(SOLVING, min_passes=4, max_passes=20)
 
 def is_mostly_quadratic(model: Model) -> bool:
     """Then each pass is close to an exact Newton step, and few are needed."""
-    return model.dynamics.is_linear and len(model.dynamics.noise) >= SUPPORT.many_dims
+    return model.dynamics.is_linear and not any(isinstance(each, AbruptEvent) for each in model.cost.events)
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,13 @@ from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 
 @dataclass(frozen=True)
 class SupportSettings:
-    """The shares are those in one dimension, and fall to zero at `many_dims`. The rest are on-policy states."""
+    """The shares are those in one dimension, and halve with each further one. The rest are on-policy states."""
 
     paths: int = 90  # of the latest policy through the model
     action_noise: float = 0.25  # spreads those paths where the system has no noise in the action
     buffered: float = 0.35  # these reach modes that the policy does not visit
     space_filling: float = 0.25  # the minimiser would exploit a gap in the support
     jitter: float = 3.0  # in deviations of one step's noise, since the expectation reads that far from a state
-    many_dims: int = 4  # from here on, off-policy states cannot cover the space, and only distort the fit
 
 
 SUPPORT = SupportSettings()
@@ -55,7 +54,7 @@ class StateSampler:
     def around(self, steps: range, size: int) -> Array:
         """`size` support states for those `steps`, (size, d)."""
         rng, sample = self._rng, self._sample
-        breadth = max(SUPPORT.many_dims - sample.states.shape[1], 0) / (SUPPORT.many_dims - 1)
+        breadth = 0.5 ** (sample.states.shape[1] - 1)  # states that cannot cover the space only distort the fit
         fill, buffered = int(SUPPORT.space_filling * breadth * size), int(SUPPORT.buffered * breadth * size)
         states = np.vstack(
             [
