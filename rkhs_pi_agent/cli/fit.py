@@ -9,9 +9,9 @@ from rkhs_pi_agent.cli.output import plain_warnings
 from rkhs_pi_agent.experiments.tables import printable
 from rkhs_pi_agent.offline import fit_log, read_log
 from rkhs_pi_agent.offline.fitting import FIT_FILES, PLOT
-from rkhs_pi_agent.offline.plant_log import MAX_ROWS
-from rkhs_pi_agent.offline.tables.cells import DECIMAL_MARKS, read_number
-from rkhs_pi_agent.offline.tables.timestamps import DATE_ORDERS
+from rkhs_pi_agent.offline.plant_log import MAX_ROWS, PlantLog
+from rkhs_pi_agent.offline.tables.cells import DECIMAL_MARKS, is_number, read_number
+from rkhs_pi_agent.offline.tables.dates import DATE_ORDERS
 from rkhs_pi_agent.storage.runs import holds_run, sole_writer
 
 SUMMARY = "Fit a policy to a plant's logged tables, with no simulator."
@@ -24,18 +24,28 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     parser._negative_number_matcher = re.compile(r"-[.,]?\d")  # or -1e3 and -0,5 would be taken for options
     add = parser.add_argument
-    add("logs", nargs="+", type=Path, metavar="LOG", help=f"CSV, TSV, Parquet or xlsx; {MAX_ROWS:,} rows at most")
+    add(
+        "logs",
+        nargs="+",
+        type=Path,
+        metavar="LOG",
+        help=f"CSV, TSV, Parquet or xlsx, compressed or not; {MAX_ROWS:,} rows at most",
+    )
     for option, metavar, required, meaning in (
-        ("--observations", "COLUMN", True, "the state"),
+        ("--observations", "COLUMN", True, "the state; tags in a long table, and numbers from 1 if there is no header"),
         ("--actions", "COLUMN", True, "what the controller sets"),
         ("--action-bounds", "NUMBER", True, "the actuators' limits: low and high for all, or a pair for each"),
-        ("--target", "COLUMN=VALUE", False, "set-points, in place of --reward: r = -sum(weight * (value - target)^2)"),
+        ("--target", "COLUMN=VALUE", False, "numbers or columns, in place of --reward: r = -sum(weight * error^2)"),
         ("--weights", "COLUMN=VALUE", False, "(default: 1 where there is a target, and otherwise 0)"),
     ):
         add(option, nargs="+", action="extend", required=required, metavar=metavar, help=meaning)
     add("--reward", metavar="COLUMN", help="higher is better")
     add("--episode", metavar="COLUMN", help="labels the episodes (default: each file is one)")
-    add("--time", metavar="COLUMN", help="numbers or dates; no transition crosses a gap in them")
+    time = parser.add_mutually_exclusive_group().add_argument
+    time("--time", metavar="COLUMN", help="no transition crosses a gap in it (default: a column that is clearly time)")
+    time("--no-time", dest="time", action="store_const", const=False, help="take the rows as they come")
+    add("--period", metavar="SECONDS", help="resample, holding each value until the next; for values logged on change")
+    add("--missing", nargs="+", action="extend", default=[], metavar="CELL", help="what stands for a failed reading")
     add("--terminated", metavar="COLUMN", help="flags real endings, after which nothing more is earned")
     add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help=". or , for a file whose numbers leave it open")
     add("--date-order", choices=DATE_ORDERS, help="for a file whose dates leave it open")
@@ -59,19 +69,34 @@ def _fit(options: argparse.Namespace) -> None:
         log = read_log(
             options.logs,
             action_bounds=[_number("--action-bounds", text) for text in options.action_bounds],
-            target=_by_column("--target", options.target),
-            weights=_by_column("--weights", options.weights),
+            target={name: _target(name, text) for name, text in _by_column("--target", options.target).items()},
+            weights={
+                name: _number(f"--weights {name}", text)
+                for name, text in _by_column("--weights", options.weights).items()
+            },
+            missing=options.missing,
+            period=None if options.period is None else _number("--period", options.period),
             **{name: getattr(options, name) for name in passed},
         )
-        episodes = len(log.transitions.episodes())
-        print(f"Read {len(log.transitions):,} transitions in {episodes:,} episode{'s' * (episodes > 1)}.", flush=True)
+        print(_what_was_read(log), flush=True)
         fitted = fit_log(log, seed=options.seed, gamma=gamma)
         print(fitted.report)
         fitted.save(options.out)
     print(f"Saved {printable(str(options.out))}; {PLOT} there shows the predictions.")
 
 
-def _by_column(option: str, words: list[str] | None) -> dict[str, float]:
+def _what_was_read(log: PlantLog) -> str:
+    episodes = len(log.transitions.episodes())
+    timing = f", one every {log.period:.4g} by the column {log.time!r}" if log.time and log.period > 0 else ""
+    return f"Read {len(log.transitions):,} transitions in {episodes:,} episode{'s' * (episodes > 1)}{timing}."
+
+
+def _target(name: str, text: str) -> float | str:
+    """What is not written like a number is a column."""
+    return _number(f"--target {name}", text) if is_number(text) or not text.strip() else text
+
+
+def _by_column(option: str, words: list[str] | None) -> dict[str, str]:
     values = {}
     for word in words or ():
         name, _, value = word.rpartition("=")
@@ -79,7 +104,7 @@ def _by_column(option: str, words: list[str] | None) -> dict[str, float]:
             raise ValueError(f'{option} {word!r} is not COLUMN=VALUE: write x=0.5, or in quotes "Force 1=0.1"')
         if name in values:
             raise ValueError(f"{option} has {name!r} twice: keep one")
-        values[name] = _number(f"{option} {name}", value)
+        values[name] = value
     return values
 
 

@@ -2,10 +2,11 @@
 
 import os
 import warnings
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -15,9 +16,14 @@ from rkhs_pi_agent.agent import RKHSPI
 from rkhs_pi_agent.data.buffer import check_capacity
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.offline.linking import LoggedTransitions, link_rows
-from rkhs_pi_agent.offline.set_points import SetPoints
-from rkhs_pi_agent.offline.tables.columns import Columns
-from rkhs_pi_agent.offline.tables.table import Dialect, count_rows, read_table
+from rkhs_pi_agent.offline.ordering import order_rows
+from rkhs_pi_agent.offline.origins import Origins
+from rkhs_pi_agent.offline.resampling import resample
+from rkhs_pi_agent.offline.set_points import SetPoints, Targets, with_set_point_columns
+from rkhs_pi_agent.offline.tables.columns import Columns, MissingColumnError
+from rkhs_pi_agent.offline.tables.dialect import Dialect
+from rkhs_pi_agent.offline.tables.sheet import EmptyTableError
+from rkhs_pi_agent.offline.tables.table import count_rows, opened, read_tables
 from rkhs_pi_agent.settings import Settings
 
 MAX_ROWS = 5_000_000
@@ -30,10 +36,14 @@ class PlantLog:
     action_space: Box
     transitions: LoggedTransitions
     period: float  # between rows, in seconds or the time column's unit; NaN without that column
+    time: str | None  # that column, whether it was named or found
+    track: dict[int, int]  # for each entry of the observation that follows a set-point, the entry that holds it
+    origins: Origins
 
     def new_agent(self, **settings: Any) -> RKHSPI:
         """An agent with this log's spaces and room for it, which has observed nothing."""
-        room: dict[str, Any] = {"buffer_size": max(len(self.transitions), Settings.buffer_size)}
+        spare = min(Settings.buffer_size, _most_rows(self.columns))
+        room: dict[str, Any] = {"buffer_size": max(len(self.transitions), spare)}
         return RKHSPI(observation_space=self.observation_space, action_space=self.action_space, **room | settings)
 
 
@@ -44,58 +54,118 @@ def read_log(
     actions: Sequence[str],
     action_bounds: ArrayLike,
     reward: str | None = None,
-    target: Mapping[str, float] | None = None,
+    target: Targets | None = None,
     weights: Mapping[str, float] | None = None,
     episode: str | None = None,
-    time: str | None = None,
+    time: str | Literal[False] | None = None,
     terminated: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
     sheet: str | None = None,
+    missing: Sequence[str | float] = (),
+    period: float | None = None,
 ) -> PlantLog:
     """Read rows that each hold an observation, the action that was then applied, and the reward that followed.
 
     Args:
-        source: The path of a CSV, TSV, Parquet or xlsx file, a data frame, or a list of these.
-        observations: The columns that hold the state.
+        source: The path of a CSV, TSV, Parquet or xlsx file, which may be compressed, a data frame, or a list of these.
+        observations: The columns that hold the state; in a long table, the tags. With no header, "1" is the first.
         actions: The columns that hold the action.
         action_bounds: The actuators' limits: (low, high) for all, or a pair for each.
         reward: The column that holds the reward.
-        target: Set-points by column, in place of `reward`: r = −Σ weight (value − target)².
+        target: Set-points by column, in place of `reward`: r = −Σ weight (value − target)². Each is a number, or
+            a column, which is added to the observations if it is not among them.
         weights: By column. It is 1 where there is a target, and otherwise 0.
         episode: The column that labels episodes. No episode spans two sources.
-        time: A column of numbers or dates. No transition crosses a gap in it.
+        time: A column of numbers or dates. No transition crosses a gap in it. By default a clear one is found;
+            False takes the rows as they come.
         terminated: A column that flags real endings, after which nothing more is earned.
         decimal: "." or ",", for a file whose numbers leave it open.
-        date_order: "day-first" or "month-first", for a file whose dates leave it open.
+        date_order: "day-first", "month-first" or "year-first", for a file whose dates leave it open.
         sheet: The sheet to read, for a workbook that has the columns on several.
+        missing: Words or numbers that stand for a failed reading, beside the usual status words.
+        period: Resample at this period, in seconds or the time column's unit, holding each value until the next.
     """
-    columns = Columns(_names(observations), _names(actions), reward, episode, time, terminated)
-    dialect = Dialect(decimal, date_order, sheet)
+    columns = Columns(
+        _names(observations), _names(actions), reward, episode, None if time is False else time, terminated
+    )
+    columns = with_set_point_columns(columns, target or {})
+    failures = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
+    dialect = Dialect(decimal, date_order, sheet, failures, period, find_time=time is not False)
     if (reward is None) != bool(target or weights):
         raise ValueError("say what is good in one way: a --reward column, or set-points with --target and --weights")
+    if period and terminated:
+        raise ValueError("an ending cannot be resampled: leave out --period or --terminated")
     set_points = SetPoints.of(columns, target or {}, weights or {}) if reward is None else None
     observation_space = Box(-np.inf, np.inf, (len(columns.observations),), np.float64)
     action_space = _action_space(action_bounds, columns.actions)
     Spaces.of(observation_space, action_space).check_true_bounds()
-    sources = list(source) if isinstance(source, list | tuple) else [source]
-    _check_sources(sources, columns)
-
-    parts, periods = zip(
-        *(link_rows(read_table(each, columns, dialect), columns, set_points) for each in sources), strict=True
-    )
-    if max(periods) > 1.1 * min(periods):
-        raise ValueError(
-            f"the logs are sampled at different periods, {min(periods):g} and {max(periods):g}: resample them to one"
+    try:
+        parts = _read_parts(
+            list(source) if isinstance(source, list | tuple) else [source], columns, dialect, set_points
         )
-    transitions = LoggedTransitions.join(parts)
+    except MissingColumnError as error:
+        if error.column in (target or {}).values():
+            raise ValueError(f"the target {error.column!r} is not one plain number, and {error}") from error
+        raise
+    transitions = LoggedTransitions.join([part.transitions for part in parts])
     if set_points and transitions.terminated.any():
         warnings.warn(
             "under set-points every step costs, so the policy will seek the endings that --terminated marks. If they "
             "are failures, give a --reward column that penalises them",
             stacklevel=2,
         )
-    return PlantLog(columns, observation_space, action_space, transitions, periods[0])
+    followed = set_points.followed if set_points else {}
+    return PlantLog(
+        columns,
+        observation_space,
+        action_space,
+        transitions,
+        _common_period([part.period for part in parts], columns),
+        parts[0].time,
+        {entry: other for entry, other in followed.items() if entry < len(columns.observations)},
+        Origins.join([part.origins for part in parts]),
+    )
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one table gave."""
+
+    transitions: LoggedTransitions
+    origins: Origins
+    period: float
+    time: str | None
+
+
+def _read_parts(sources: list[Any], columns: Columns, dialect: Dialect, set_points: SetPoints | None) -> list[_Part]:
+    _check_distinct(sources)
+    parts, idle = list[_Part](), []
+    with opened(sources) as pieces:
+        _check_rows(sum(map(count_rows, pieces)), columns)
+        for table in read_tables(pieces, columns, dialect):
+            room = _most_rows(columns) - sum(len(part.transitions) for part in parts)
+            ordered = resample(table, columns, dialect.period, room) if dialect.period else order_rows(table, columns)
+            try:
+                parts.append(_Part(*link_rows(ordered, columns, set_points), ordered.period, table.time))
+            except EmptyTableError as error:
+                idle.append(error)
+    if not parts:
+        raise idle[0]
+    for each in idle:
+        warnings.warn(f"{each}. That table is left out", stacklevel=3)
+    return parts
+
+
+def _common_period(periods: Sequence[float], columns: Columns) -> float:
+    known = [period for period in periods if np.isfinite(period)] or [np.nan]
+    if max(known) > 1.1 * min(known):
+        fault = f"the logs are sampled at different periods, {min(known):g} and {max(known):g}: give one with --period"
+        if columns.time:
+            raise ValueError(fault)
+        warnings.warn(f"{fault}. As it is, each row is taken as one step", stacklevel=3)
+        return np.nan
+    return known[0]
 
 
 def _names(names: Sequence[str]) -> tuple[str, ...]:
@@ -117,16 +187,29 @@ def _action_space(bounds: ArrayLike, names: Sequence[str]) -> Box:
     return Box(low.copy(), high.copy(), dtype=np.float64)
 
 
-def _check_sources(sources: Sequence[Any], columns: Columns) -> None:
+def _check_distinct(sources: Sequence[Any]) -> None:
     if not sources:
         raise ValueError("no log was given: name at least one")
     paths = [Path(each).resolve() for each in sources if isinstance(each, str | os.PathLike)]
     if len(set(paths)) < len(paths):
         raise ValueError(f"{str(max(paths, key=paths.count))!r} is given twice: name each log once")
-    rows = sum(map(count_rows, sources))
+
+
+def _check_rows(rows: int, columns: Columns) -> None:
     if rows > MAX_ROWS:
         raise ValueError(f"the log has {rows:,} rows, and the limit is {MAX_ROWS:,}: keep fewer episodes")
-    try:
-        check_capacity(rows, len(columns.observations), len(columns.actions))
-    except ValueError as error:
-        raise ValueError(f"{rows:,} rows of this many columns would pass 1 GiB: keep fewer of either") from error
+    if rows > _most_rows(columns):
+        raise ValueError(f"{rows:,} rows of this many columns would pass 1 GiB: keep fewer of either")
+
+
+def _most_rows(columns: Columns) -> int:
+    """Those that the agent's buffer can hold."""
+
+    def is_refused(rows: int) -> bool:
+        try:
+            check_capacity(rows, len(columns.observations), len(columns.actions))
+        except ValueError:
+            return True
+        return False
+
+    return bisect_left(range(1, MAX_ROWS + 1), True, key=is_refused)

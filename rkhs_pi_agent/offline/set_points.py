@@ -1,13 +1,16 @@
 """A quadratic reward from set-points and weights, for a log that has none."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.offline.tables.columns import Columns, locate
+from rkhs_pi_agent.offline.tables.columns import Columns, locate, matches
 from rkhs_pi_agent.settings import number
+
+Targets = Mapping[str, float | str]
+"""By column: a number, or the column that holds its set-point."""
 
 
 @dataclass(frozen=True)
@@ -16,16 +19,25 @@ class SetPoints:
 
     targets: Array
     weights: Array
+    followed: dict[int, int]  # for the entries of z whose target is another entry
 
     @classmethod
-    def of(cls, columns: Columns, targets: Mapping[str, float], weights: Mapping[str, float]) -> "SetPoints":
+    def of(cls, columns: Columns, targets: Targets, weights: Mapping[str, float]) -> "SetPoints":
         """A column with a target has weight 1 unless it is given, and one with only a weight has target 0."""
         names = (*columns.observations, *columns.actions)
         place = "the choice of observations and actions"
-        result = cls(np.zeros(len(names)), np.zeros(len(names)))
-        for name, position in zip(targets, locate(list(targets), names, place), strict=True):
-            result.targets[position] = number(f"the target of {name!r}", targets[name], -1e30, 1e30)
+        result = cls(np.zeros(len(names)), np.zeros(len(names)), {})
+        for (name, target), position in zip(targets.items(), locate(list(targets), names, place), strict=True):
             result.weights[position] = 1.0
+            if not isinstance(target, str):
+                result.targets[position] = number(f"the target of {name!r}", target, -1e30, 1e30)
+            elif (entry := locate([target], names, place)[0]) != position and entry < len(columns.observations):
+                result.followed[position] = entry
+            else:
+                raise ValueError(
+                    f"the target of {name!r} is {'itself' if entry == position else f'the action {target!r}'}: "
+                    "give a number, or the column that holds its set-point"
+                )
         for name, position in zip(weights, locate(list(weights), names, place), strict=True):
             result.weights[position] = number(f"the weight of {name!r}", weights[name], 0, 1e30)
         if not result.weights[: len(columns.observations)].any():
@@ -33,4 +45,17 @@ class SetPoints:
         return result
 
     def rewards(self, observations: Array, actions: Array) -> Array:
-        return -((np.hstack([observations, actions]) - self.targets) ** 2) @ self.weights
+        """NaN where a value is not finite."""
+        errors = np.hstack([observations, actions])
+        errors[np.isinf(errors)] = np.nan
+        errors[:, list(self.followed)] -= errors[:, list(self.followed.values())]
+        errors -= self.targets
+        return -(np.square(errors, out=errors) @ self.weights)
+
+
+def with_set_point_columns(columns: Columns, targets: Targets) -> Columns:
+    """A controller must see its set-points, so those that are not yet observations follow the others."""
+    for target in targets.values():
+        if isinstance(target, str) and not matches(target, (*columns.observations, *columns.actions)):
+            columns = replace(columns, observations=(*columns.observations, target))
+    return columns

@@ -81,6 +81,10 @@ SAME = {
     "names": text([[" RUN", "ho\u0308he ", "force  1", "Reward", ""], *ROWS]),
     "trailing separators": text([HEADER, *([*row, ""] for row in ROWS)]),
     "note over two lines": changed(1, 4, '"one,\ntwo"'),
+    "a stray quotation mark": changed(1, 4, '"open'),
+    "ditto marks": text([HEADER, *([*row[:4], '"'] for row in ROWS)], "\t"),
+    "padded with NULs": text() + "\0" * 200_000,
+    "many titles and units": "Setting,on\n" * 300 + text([HEADER, *[["", "m", "Float32", "AI", ""]] * 4, *ROWS]),
     "no last action": changed(2, 2, ""),
 }
 
@@ -137,7 +141,7 @@ def test_a_workbooks_numbers_are_never_ambiguous_and_its_rows_keep_their_numbers
         (changed(1, 1, "1_0"), "row 3: '1_0' is not a number"),
         (changed(4, 2, '"1,5"'), "column 'Force 1', row 6: '1,5' has another decimal mark"),
         (changed(1, 1, "0,25"), "row 3: it has 6 cells, and the header 5"),
-        (changed(1, 4, '"open'), "row 3: a quotation mark is not closed"),
+        (changed(5, 1, '"open\n'), "row 7: a quotation mark is not closed"),
         (text().replace("Force 1", "Force_1"), "no column 'Force 1': did you mean 'Force_1'"),
         (text().replace("note", "reward"), "'reward' in columns 4 and 5"),
         (text([HEADER]), "no rows below its header"),
