@@ -34,14 +34,7 @@ def order_rows(table: Table, columns: Columns) -> Ordered:
             f"when the clocks go back. {counted(repeated.sum(), 'row')} with such stamps are left out",
             stacklevel=2,
         )
-    if (gaps := np.flatnonzero(np.isfinite(steps) & ~even & (steps != 0))).size:
-        first = gaps[ordered.rows[gaps + 1].argmin()] + 1
-        hint = "If it starts again with each run, name the runs with --episode" if steps[first - 1] < 0 else ON_CHANGE
-        warnings.warn(
-            f"{ordered.place(table.time, first)}: {counted(len(gaps), 'gap')} in time, the first before row "
-            f"{ordered.rows[first]}. No transition crosses one. {hint}",
-            stacklevel=2,
-        )
+    _warn_of_gaps(ordered, columns, steps, np.isfinite(steps) & ~even & (steps != 0))
     return Ordered(ordered, np.append(even & ~repeated[1:] & ~repeated[:-1], False), period)
 
 
@@ -77,6 +70,20 @@ def warn_of_copies(table: Table, copies: Array) -> None:
         warnings.warn(
             f"{table.cell(table.time, copies.min())}: the time stamp and the values are repeated, as where exports "
             f"overlap. {counted(len(copies), 'such row')} in all will be read once",
+            stacklevel=2,
+        )
+
+
+def _warn_of_gaps(table: Table, columns: Columns, steps: Array, is_gap: Array) -> None:
+    """A time that was merely found, and returns to its first value, plainly begins a new run."""
+    assert table.times is not None
+    gaps = np.flatnonzero(is_gap if columns.time else is_gap & (table.times[1:] != table.times[0]))
+    if len(gaps):
+        first = gaps[table.rows[gaps + 1].argmin()] + 1
+        hint = "If it starts again with each run, name the runs with --episode" if steps[first - 1] < 0 else ON_CHANGE
+        warnings.warn(
+            f"{table.place(table.time, first)}: {counted(len(gaps), 'gap')} in time, the first before row "
+            f"{table.rows[first]}. No transition crosses one. {hint}",
             stacklevel=2,
         )
 
