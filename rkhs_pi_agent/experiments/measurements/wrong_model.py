@@ -22,7 +22,7 @@ from rkhs_pi_agent.solvers.policy import Policy
 HORIZON, GAMMA = 6, 0.8
 STARTS = np.linspace(-0.6, 0.6, 7)
 ROWS, NOISE = 6_000, 0.02
-ACTION_MEAN, ACTION_STD = 0.6, 0.45  # far to one side of a good policy's actions
+ACTION_MEAN, ACTION_STD = 0.4, 0.45  # far to one side of a good policy's actions
 CLAIMED_MEANS = {
     "the model alone": None,
     "with the weights": ACTION_MEAN,
