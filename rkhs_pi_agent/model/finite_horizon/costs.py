@@ -15,7 +15,7 @@ from rkhs_pi_agent.model.finite_horizon.events import Event, fit_event
 from rkhs_pi_agent.model.finite_horizon.settings import COSTS
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
 from rkhs_pi_agent.numerics.gp.evidence import ignored_dimensions
-from rkhs_pi_agent.numerics.gp.regression import ROUNDING, Regression, regress
+from rkhs_pi_agent.numerics.gp.regression import DOUBLE_ROUNDING, ROUNDING, Regression, regress
 
 
 class StateCost(Protocol):
@@ -105,22 +105,20 @@ def fit_costs(
     inherited: LearnedCost | None,
 ) -> tuple[ControlCost, LearnedCost]:
     """Split the observed costs into control cost, running cost and events."""
-    costs = sample.costs
-    if declared:
-        costs = costs - declared(sample.actions)
-        costs[np.abs(costs) <= ROUNDING * np.abs(sample.costs)] = 0
+    costs = _less_control_costs(sample.costs, declared(sample.actions)) if declared else sample.costs
+    excess = costs - np.median(costs)
     guess = None
     if previous:
         guess = previous[0].regression if isinstance(previous[0], LearnedControlCost) else previous[1].running
 
     # A first look with a constant keeps a wall's 10⁴ out of the running cost's fit.
-    suspects = _outlying_steps(sample.steps, costs - np.median(costs), 0 * costs)
+    suspects = _outlying_steps(sample.steps, excess, 0 * costs)
     if sample.steps.max() > sample.steps.min():
         suspects = np.union1d(suspects, [sample.steps.max()])
     for _ in range(2):
         usual = ~np.isin(sample.steps, suspects)
         running, timed, residuals = _fit_running(sample, costs, usual, declared is None, guess)
-        steps = _outlying_steps(sample.steps, residuals, np.maximum(costs[usual].std(), 0.5 * np.abs(costs)))
+        steps = _outlying_steps(sample.steps, residuals, np.maximum(costs[usual].std(), 0.5 * np.abs(excess)))
         if np.isin(steps, suspects).all():
             break
         suspects = steps
@@ -138,6 +136,13 @@ def fit_costs(
     if declared:
         return declared, LearnedCost(running, timed, *events, lowest=lowest)
     return LearnedControlCost(running, timed, lowest), LearnedCost(None, False, *events)
+
+
+def _less_control_costs(costs: Array, control_costs: Array) -> Array:
+    """What is left of `costs`. Where only rounding tells that from its median, it is the median."""
+    left = costs - control_costs
+    level = np.median(left)
+    return np.where(np.abs(left - level) <= ROUNDING * control_costs.max() + DOUBLE_ROUNDING * abs(level), level, left)
 
 
 def _fit_running(

@@ -72,6 +72,11 @@ class Dynamics:
         curved = self.moves.kernel_part(states)
         return ControlAffineStep(passive + curved[..., 0], control_matrix + curved[..., 1:])
 
+    def to_action(self, affine_step: ControlAffineStep) -> Array:
+        """The pseudo-inverse of B, (k, d) or (n, k, d), taken in standardised states so that no unit weighs more."""
+        spread = self.moves.spread[: len(self.noise)]
+        return np.linalg.pinv(affine_step.control_matrix / spread[:, None], rcond=1e-6) / spread
+
     def draw_noise(self, count: int, rng: np.random.Generator) -> Array:
         return rng.standard_normal((count, self.noise.shape[1])) @ self.noise.T
 

@@ -17,7 +17,7 @@ from rkhs_pi_agent.numerics.arrays import Array
 def passive_log_weights(dynamics: Dynamics, sample: Sample, passive: Array) -> Array | None:
     """The log weight of each transition, or None if some action meets no noise."""
     affine_step = dynamics.at(sample.states)
-    to_action = np.linalg.pinv(affine_step.control_matrix, rcond=1e-6)
+    to_action = dynamics.to_action(affine_step)
     errors = (to_action @ (sample.next_states - affine_step(sample.actions))[..., None])[..., 0]
     covariance = errors.T @ errors / len(errors)
     noise = np.sqrt(np.diag(covariance))

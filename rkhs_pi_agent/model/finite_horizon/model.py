@@ -14,10 +14,11 @@ from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.finite_horizon.control_cost import ControlCost
 from rkhs_pi_agent.model.finite_horizon.costs import LearnedCost, fit_costs
 from rkhs_pi_agent.model.finite_horizon.dynamics import Dynamics, fit_dynamics
-from rkhs_pi_agent.model.finite_horizon.events import fit_event
+from rkhs_pi_agent.model.finite_horizon.events import Event, fit_event
 from rkhs_pi_agent.model.finite_horizon.settings import DYNAMICS
-from rkhs_pi_agent.model.finite_horizon.termination import LogisticTermination, fit_termination
+from rkhs_pi_agent.model.finite_horizon.termination import LogisticTermination, fit_termination, likely_ended
 from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.gp.regression import DOUBLE_ROUNDING
 
 NO_COST = LearnedCost(None, False, (), ())
 
@@ -54,11 +55,12 @@ def fit_model(
 ) -> Model:
     """`previous` shortens the search for kernels. `inherited` is the model of an earlier task."""
     dynamics = fit_dynamics(sample.states, sample.actions, sample.next_states, previous.dynamics if previous else None)
+    termination = fit_termination(sample) if sample.ended.any() else None
     rewarded = sample[np.isfinite(sample.costs)]
     if len(rewarded) and (learn_cost or not declared):
-        ordinary = rewarded if rewarded.ended.all() else rewarded[~rewarded.ended]
+        ended = likely_ended(termination, rewarded) if termination else rewarded.ended
         control_cost, cost = fit_costs(
-            ordinary,
+            rewarded if ended.all() else rewarded[~ended],
             declared,
             dynamics.noise,
             (previous.control_cost, previous.cost) if previous else None,
@@ -74,8 +76,8 @@ def fit_model(
     temperature, action_noise = _noise_in_actions(dynamics, control_cost, sample)
     in_class = declared is not None and action_noise > DYNAMICS.min_action_noise
     model = Model(dynamics, control_cost, cost, None, temperature, action_noise * in_class, flat_reward=False)
-    if sample.ended.any():
-        return replace(model, termination=_fit_termination(model, sample))
+    if termination:
+        return replace(model, termination=replace(termination, cost=_termination_cost(model, rewarded[rewarded.ended])))
     return replace(model, flat_reward=learn_cost and _is_flat(model, rewarded))
 
 
@@ -96,19 +98,17 @@ def _noise_in_actions(dynamics: Dynamics, control_cost: ControlCost, sample: Sam
     """The λ that best satisfies Q = λ H⁻¹, with Q the noise's covariance in the action; and its typical deviation."""
     few = sample[evenly(len(sample), 1_000)]
     affine_step = dynamics.at(few.states)
-    to_action = np.linalg.pinv(affine_step.control_matrix, rcond=1e-6)
+    to_action = dynamics.to_action(affine_step)
     noise = to_action @ dynamics.noise
     temperature = np.median((noise * (control_cost.curvature @ noise)).sum(axis=(-2, -1))) / len(control_cost.curvature)
     errors = to_action @ (few.next_states - affine_step(few.actions))[..., None]
     return float(temperature), float(np.median(np.abs(errors)) / ndtri(0.75))
 
 
-def _fit_termination(model: Model, sample: Sample) -> LogisticTermination:
-    last = sample[sample.ended & np.isfinite(sample.costs)]
-    cost = None
-    if len(last):
-        cost = fit_event(last.next_states, last.costs - predicted_costs(model, last), model.dynamics.noise)
-    return fit_termination(sample.next_states, sample.ended, cost)
+def _termination_cost(model: Model, ended: Sample) -> Event | None:
+    if not len(ended):
+        return None
+    return fit_event(ended.next_states, ended.costs - predicted_costs(model, ended), model.dynamics.noise)
 
 
 def _is_flat(model: Model, sample: Sample) -> bool:
@@ -116,4 +116,4 @@ def _is_flat(model: Model, sample: Sample) -> bool:
         return False
     few = sample[evenly(len(sample), 500)]
     by_state = model.control_cost.at(few.states, 0).base + model.cost(few.next_states, 0)
-    return bool(by_state.std() <= 1e-3 * np.ptp(few.costs) + 1e-9 * np.abs(few.costs).max())
+    return bool(by_state.std() <= 1e-3 * np.ptp(few.costs) + DOUBLE_ROUNDING * np.abs(few.costs).max())

@@ -26,6 +26,7 @@ class CostSettings:
 class TerminationSettings:
     ridge: float = 0.1  # terminal states are often separable, and the weights would then diverge
     newton_steps: int = 15  # of the logistic regression
+    possible: float = 0.02  # the least chance at which a last step's cost may be put down to termination
 
 
 DYNAMICS, COSTS, TERMINATION = DynamicsSettings(), CostSettings(), TerminationSettings()

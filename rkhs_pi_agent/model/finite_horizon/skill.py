@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.gp.regression import standardisation
 from rkhs_pi_agent.numerics.polynomials import monomials
 
 
@@ -35,7 +36,8 @@ def learn_skill(demonstrations: Sequence[Array], noise: Array, temperature: floa
     of the noise. Inverting that gives each weight.
     """
     states = np.vstack(demonstrations)
-    centre, whitening = states.mean(axis=0), np.linalg.pinv(noise).T
+    centre, spread = standardisation(states)
+    whitening = (np.linalg.pinv(noise / spread[:, None]) / spread).T
     white = (states - centre) @ whitening
     variances, directions = np.linalg.eigh(white.T @ white / len(white))
     # A direction is constrained if the demonstrations vary less along it than noise alone would make them.

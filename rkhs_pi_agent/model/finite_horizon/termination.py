@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.finite_horizon.events import Event
 from rkhs_pi_agent.model.finite_horizon.settings import TERMINATION
 from rkhs_pi_agent.numerics.arrays import Array, evenly
@@ -33,9 +34,11 @@ class LogisticTermination:
         return self.chance(states) * self.cost(states, 0.0) if self.cost else np.zeros(len(states))
 
 
-def fit_termination(next_states: Array, ended: Array, cost: Event | None) -> LogisticTermination:
-    rows = evenly(len(next_states), REGRESSION.max_rows)
-    next_states, ended = next_states[rows], ended[rows]
+def fit_termination(sample: Sample) -> LogisticTermination:
+    """Its chance, with no cost yet."""
+    rows = np.flatnonzero(~_at_the_horizon(sample))
+    rows = rows[evenly(len(rows), REGRESSION.max_rows)]
+    next_states, ended = sample.next_states[rows], sample.ended[rows]
     centre, spread = standardisation(next_states)
     design = monomials((next_states - centre) / spread, 2)
     penalty = np.full(design.shape[1], TERMINATION.ridge)
@@ -51,4 +54,21 @@ def fit_termination(next_states: Array, ended: Array, cost: Event | None) -> Log
         gradient = design.T @ (chances - ended) + penalty * coefficients
         step = np.linalg.solve((design.T * chances * (1 - chances)) @ design + np.diag(penalty), gradient)
         coefficients = min((coefficients - size * step for size in (2, 1, 0.2, 0.02)), key=loss)
-    return LogisticTermination(centre, spread, coefficients, cost)
+    return LogisticTermination(centre, spread, coefficients, None)
+
+
+def likely_ended(termination: LogisticTermination, sample: Sample) -> Array:
+    """The transitions that terminated, and those at the horizon whose place and cost suggest that they did too.
+
+    Were the latter taken for a final cost, a reward for terminating would count twice on the last step.
+    """
+    if sample.ended.all() or not sample.ended.any():
+        return sample.ended
+    ending, going_on = (np.abs(sample.costs - np.median(sample.costs[rows])) for rows in (sample.ended, ~sample.ended))
+    possible = termination.chance(sample.next_states) > TERMINATION.possible
+    return sample.ended | _at_the_horizon(sample) & possible & (ending < going_on)
+
+
+def _at_the_horizon(sample: Sample) -> Array:
+    """The transitions after which the episode was over anyway, so that a termination would not show."""
+    return (sample.steps == sample.steps.max()) & (sample.steps > 0) & ~sample.ended

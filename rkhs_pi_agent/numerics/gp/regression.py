@@ -23,6 +23,7 @@ from rkhs_pi_agent.numerics.gp.refinement import refine
 from rkhs_pi_agent.numerics.polynomials import monomial_count, monomials
 
 ROUNDING = 1e-6  # observations often come as float32
+DOUBLE_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,17 @@ class Regression:
 
 def standardisation(states: Array) -> tuple[Array, Array]:
     """The mean and spread of each dimension. A constant dimension gets a spread that hides its rounding."""
-    centre, spread = states.mean(axis=0), states.std(axis=0)
-    return centre, np.where(spread > ROUNDING * np.abs(centre), spread, 1 + np.abs(centre))
+    centre = states.mean(axis=0)
+    return centre, np.where(is_constant(states), 1 + np.abs(centre), states.std(axis=0))
+
+
+def is_constant(states: Array) -> Array:
+    """Whether each dimension varies by rounding alone. In float64, a small range is a large offset's doing."""
+    widths, sizes = np.ptp(states, axis=0), np.abs(states[0])
+    constant = widths <= DOUBLE_ROUNDING * sizes
+    for dim in np.flatnonzero(~constant & (widths <= 4 * ROUNDING * sizes)):
+        constant[dim] = (states[:, dim] == states[:, dim].astype(np.float32)).all()
+    return constant
 
 
 def regress(
@@ -135,9 +145,10 @@ def regress(
     while degree > 0 and count < REGRESSION.rows_per_term * monomial_count(points.shape[1], degree):
         degree -= 1
     basis, to_monomials = _orthonormal(monomials(points, degree), degree)
-    coefficients = basis.T @ targets
-    residuals = targets - basis @ coefficients
-    curved = residuals.std(axis=0) > ROUNDING * np.abs(targets).max(axis=0)
+    level = np.median(targets, axis=0)  # left in, a large one would leak through the basis's rounding
+    coefficients = basis.T @ (targets - level)
+    residuals = targets - level - basis @ coefficients
+    curved = residuals.std(axis=0) > ROUNDING * np.ptp(targets, axis=0) + DOUBLE_ROUNDING * np.abs(level)
 
     kernel = ControlAffine(Gaussian(np.ones(size)), 1.0)
     landmarks, weights = points[:0], np.zeros((0, targets.shape[1]))
@@ -161,9 +172,9 @@ def regress(
         np.append(centre, np.zeros(controls.shape[1])),
         np.append(spread, np.ones(controls.shape[1])),
     )
-    return Regression(
-        centre, spread, degree, to_monomials @ coefficients, kernel, landmarks, weights, ridges, variances
-    )
+    coefficients = to_monomials @ coefficients
+    coefficients[0] += level
+    return Regression(centre, spread, degree, coefficients, kernel, landmarks, weights, ridges, variances)
 
 
 def _on_all_rows(first: Regression, inputs: Array, targets: Array) -> Regression:

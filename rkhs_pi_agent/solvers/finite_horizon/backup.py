@@ -38,6 +38,7 @@ class Backup:
         self.regressor = NystromRegressor(states, resolution, rng)
         self.affine_step = model.dynamics.at(states)
         self._dynamics, self._noise = model.dynamics, model.dynamics.noise
+        self._unit = float(model.control_cost.curvature.trace()) or 1.0
         self._probed = evenly(len(states), NOISE.probes)
         disturbances = 1.5 * model.dynamics.draw_noise(len(self._probed), rng)
         self._probes = np.vstack([states, *(states[self._probed] + times * disturbances for times in (-1, 1, 2))])
@@ -57,8 +58,8 @@ class Backup:
         """G = −λ E[log(Φ Ψ̄)], from the next step's J at the support, `values`, (n,)."""
         targets = stage_cost.smooth + self._survival * values
         if not self._noise.size:
-            return fit_cost_to_go(self.regressor, targets + stage_cost.abrupt)
-        fitted = fit_cost_to_go(self.regressor, targets)
+            return self._fit(targets + stage_cost.abrupt)
+        fitted = self._fit(targets)
         gaps = self._at_few.jensen_gap(fitted)
         if (
             gaps.std() < NOISE.constant_gap * fitted.scale
@@ -66,10 +67,13 @@ class Backup:
             and not stage_cost.abrupt.any()
         ):
             return replace(fitted, floor=fitted.floor + gaps.mean())
-        return fit_cost_to_go(self.regressor, targets + self._at_all.jensen_gap(fitted) + stage_cost.abrupt)
+        return self._fit(targets + self._at_all.jensen_gap(fitted) + stage_cost.abrupt)
 
     def look_ahead(self, cost_to_go: CostToGo, control_cost: ActionCost) -> LookAhead:
         return LookAhead.onto(cost_to_go, self.affine_step, control_cost)
+
+    def _fit(self, values: Array) -> CostToGo:
+        return fit_cost_to_go(self.regressor, values, self._unit)
 
     @cached_property
     def _at_all(self) -> Cubature:

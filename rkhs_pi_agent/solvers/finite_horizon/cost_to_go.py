@@ -12,6 +12,7 @@ import numpy as np
 from rkhs_pi_agent.numerics.algebra import in_blocks, small_solve
 from rkhs_pi_agent.numerics.arrays import Array, rows_of
 from rkhs_pi_agent.numerics.gp.nystrom import Basis, Features, NystromRegressor
+from rkhs_pi_agent.numerics.gp.regression import DOUBLE_ROUNDING
 from rkhs_pi_agent.numerics.polynomials import Quadratic, convex_part
 
 KNEE = 0.7  # fitted heights are 1 or more, so `_positive` leaves them alone
@@ -53,15 +54,18 @@ class CostToGo:
         return self.scale * self.basis.whitening.T @ self.quadratic.curvature @ self.basis.whitening
 
 
-def fit_cost_to_go(regressor: NystromRegressor, values: Array) -> CostToGo:
-    """Fit `values`, (n,), at the regressor's support, to a small relative error above the lowest of them."""
+def fit_cost_to_go(regressor: NystromRegressor, values: Array, unit: float = 1.0) -> CostToGo:
+    """Fit `values`, (n,), at the regressor's support, to a small relative error above the lowest of them.
+
+    If they are all equal they have no scale, and `unit` is taken for it.
+    """
     floor = float(values.min())
     heights = values - floor
-    if heights.max() <= 1e-10 * abs(floor):
+    if heights.max() <= DOUBLE_ROUNDING * abs(floor):
         heights[:] = 0  # only rounding tells these values apart
     low = len(heights) // 10
-    scale = max(np.partition(heights, low)[low], 1e-3 * heights.mean(), 1e-12 * abs(floor))
-    scale = scale if heights.any() else 1 + abs(floor)
+    scale = max(np.partition(heights, low)[low], 1e-3 * heights.mean(), DOUBLE_ROUNDING * abs(floor))
+    scale = scale if heights.any() else unit
     heights = 1 + heights / scale
     floor -= scale
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, evenly
-from rkhs_pi_agent.numerics.gp.regression import standardisation
+from rkhs_pi_agent.numerics.gp.regression import is_constant, standardisation
 from rkhs_pi_agent.numerics.polynomials import Quadratic, monomials
 
 
@@ -36,7 +36,8 @@ class StateDomain:
             end + np.where((points == end).sum(axis=0) >= DOMAIN.hard_stop, 0, widening)
             for end, widening in ((points.min(axis=0), -slack), (points.max(axis=0), slack))
         )
-        self._corners = self._centre + self._spread * self._low, self._centre + self._spread * self._high
+        reach = np.where(is_constant(states), 0, self._spread)  # the model's noise must not pass for variation there
+        self._corners = self._centre + reach * self._low, self._centre + reach * self._high
         self._invariants = _invariants(points[evenly(len(points), DOMAIN.max_states)])
         self._slopes, self._curvatures = _derivatives(self._invariants, states.shape[1])
 
