@@ -15,7 +15,7 @@ def period_found(force, cost, seed):
     """Of a position that covers several turns, in ten runs that each drift their own way."""
     rng, states, actions = np.random.default_rng(seed), [], []
     for _ in range(10):
-        state, drift = np.array([rng.uniform(-5, 5), 0]), rng.uniform(-2, 2)
+        state, drift = np.array([rng.uniform(-5, 5), 0]), rng.uniform(-1, 1)
         for action in drift + rng.normal(size=100):
             states.append(state)
             actions.append([action])
@@ -29,7 +29,7 @@ def period_found(force, cost, seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_an_angle_that_counts_on_past_a_turn_is_found(seed):
-    assert period_found(lambda angle: 2 * np.sin(angle), np.cos, seed) == pytest.approx(2 * np.pi)
+    assert period_found(lambda angle: 0.5 * np.sin(angle), np.cos, seed) == pytest.approx(2 * np.pi)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -38,4 +38,4 @@ def test_a_position_that_nothing_depends_on_is_no_angle(seed):
 
 
 def test_nor_is_one_whose_turns_the_reward_counts():
-    assert period_found(lambda angle: 2 * np.sin(angle), np.abs, 0) == 0
+    assert period_found(lambda angle: 0.5 * np.sin(angle), np.abs, 0) == 0
