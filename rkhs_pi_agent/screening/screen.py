@@ -33,6 +33,8 @@ class Screened:
 
 
 def screen(sample: Sample) -> Screened:
+    if not len(sample):
+        return Screened(sample, np.arange(0), np.arange(0), 0)
     following = successors(ranked(sample))
     scaled = robustly_scaled(sample, following)
     bad = bad_readings(scaled, following, overloaded(np.hstack([sample.states, sample.next_states])))

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.experiments.measurements.faulty_plants import CIRCLE, Cart, Glitching, stacked
+from rkhs_pi_agent.experiments.measurements.faulty_plants import Cart, Glitching, stacked
 from rkhs_pi_agent.experiments.references.linear_quadratic import NOISE, LinearQuadratic
 from rkhs_pi_agent.screening.screen import screen
 
@@ -118,7 +118,7 @@ def test_repeats_stay_where_they_are_rare_but_the_sensors_steps_explain_them():
 
 
 def test_a_penalty_on_either_side_stays_though_it_was_paid_only_three_times():
-    sample = transitions(CIRCLE())
+    sample = transitions(gym.make("Pendulum-v1"))
     past = sample.actions[:, 0].argsort()[[0, 1, -1]]
     assert found(replace(sample, costs=sample.costs + 1e3 * np.isin(np.arange(1500), past)))[1] == []
 
@@ -138,7 +138,7 @@ def test_a_stacks_padding_is_no_bad_reading(count, padding):
 
 @pytest.mark.parametrize(("fault", "burst"), [("spike", 1), ("sentinel", 5), ("frozen", 2), ("zeroed", 1)])
 def test_only_the_transitions_into_and_out_of_a_fault_go_from_a_nonlinear_plant(fault, burst):
-    env = Glitching(CIRCLE(), fault, burst=burst)
+    env = Glitching(gym.make("Pendulum-v1"), fault, burst=burst)
     named = set(found(transitions(env))[0])
     assert set() < set(env.rows) <= named <= {*env.rows, *np.add(env.rows, 1)}
 
