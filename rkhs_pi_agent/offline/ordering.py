@@ -41,7 +41,7 @@ def order_rows(table: Table, columns: Columns) -> Ordered:
 def in_time_order(table: Table, columns: Columns) -> tuple[Table, Array, Array]:
     """The table, the intervals in it (NaN between episodes), and the indices of the rows that were mere copies.
 
-    A time that starts again marks a new run, so rows are sorted only if no two share a time and sorting closes gaps.
+    A time that starts again marks a new run, so rows are sorted only if that closes gaps and ties few but copies.
     """
     times, episodes = table.times, table.episodes(columns.episode)
     assert times is not None
@@ -54,14 +54,16 @@ def in_time_order(table: Table, columns: Columns) -> tuple[Table, Array, Array]:
     if not (steps <= 0).any():
         return table if (np.diff(order) == 1).all() else table[order], steps, copies
     if (steps < 0).sum() > (steps > 0).sum():
-        order = order[::-1]
+        order, episodes = order[::-1], -episodes
     by_time = order[np.lexsort((times[order], episodes[order]))]
     ties = np.flatnonzero(intervals(by_time) == 0)
-    if all(np.array_equal(each[by_time[ties]], each[by_time[ties + 1]], True) for each in table.values.values()):
-        copies = by_time[ties + 1]
-        order, by_time = order[~np.isin(order, copies)], np.delete(by_time, ties + 1)
-        if _is_evener(intervals(by_time), intervals(order)):
-            order = by_time
+    earlier, later = by_time[ties], by_time[ties + 1]
+    is_copy = np.all([np.isclose(each[earlier], each[later], 0, 0, True) for each in table.values.values()], axis=0)
+    # Exports that overlap may disagree on a row that was being written. Coarse stamps tie only with their neighbours.
+    if is_copy.all() or (is_copy.mean() > 0.75 and (np.abs(later - earlier) > 1).mean() > 0.75):
+        kept, by_time = order[~np.isin(order, later[is_copy])], np.delete(by_time, ties[is_copy] + 1)
+        if not (intervals(kept) < 0).any() or _is_evener(intervals(by_time), intervals(kept)):
+            order, copies = by_time, later[is_copy]
     return table[order], intervals(order), copies
 
 

@@ -20,6 +20,7 @@ def resample(table: Table, columns: Columns, period: float, most_rows: int) -> O
         raise ValueError(f"{table.sources[0]} has no clear time, which --period needs: name its column with --time")
     ordered, steps, copies = in_time_order(table, columns)
     warn_of_copies(table, copies)
+    _warn_of_ties(ordered, steps)
     times = ordered.times
     assert times is not None
     starts = np.flatnonzero(np.append(True, np.isnan(steps) | _breaks(ordered, steps, period)))
@@ -38,6 +39,19 @@ def resample(table: Table, columns: Columns, period: float, most_rows: int) -> O
     values = {name: _held(column, latest, firsts) for name, column in ordered.values.items()}
     resampled = replace(ordered[latest], values=values, times=np.concatenate(grids))
     return Ordered(resampled, np.append(np.diff(firsts) == 0, False), period)
+
+
+def _warn_of_ties(table: Table, steps: Array) -> None:
+    ties = np.flatnonzero(steps == 0)
+    differ = np.any(
+        [(each[ties] < each[ties + 1]) | (each[ties] > each[ties + 1]) for each in table.values.values()], 0
+    )
+    for index in ties[differ][:1]:
+        warnings.warn(
+            f"{table.cell(table.time, index + 1)}: the time stamp is repeated with other values. In "
+            f"{counted(differ.sum(), 'such pair')}, the later row is used. For several plants, add --episode",
+            stacklevel=2,
+        )
 
 
 def _breaks(table: Table, steps: Array, period: float) -> Array:

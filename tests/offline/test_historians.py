@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
@@ -146,11 +146,17 @@ def test_a_long_frame_with_runs_and_its_faults(read):
         read(frame.drop(columns="time"))
 
 
+def test_a_scan_that_takes_most_of_the_period_is_one_row(read):
+    rows = [[tag, row + 0.3 * at, DATA[row, at]] for row in range(COUNT) for at, tag in enumerate(NAMES)]
+    found = read(csv(rows, ("tag", "time", "value")))
+    assert found.steps == steps() and "not logged together" in found.told
+
+
 STATUSES = ("Bad", "Bad_NoCommunication", "I/O Timeout", "No Data", "Comm Fail", "[-11059] No Good Data", "-1.#IND")
 STATUSES += ("Shutdown", "Over Range", "Scan Off", "(null)", "\\N", "****")
 
 
-@given(st.dictionaries(st.integers(1, COUNT - 1), st.sampled_from(STATUSES), min_size=1, max_size=5), st.booleans())
+@given(st.dictionaries(st.integers(0, COUNT - 1), st.sampled_from(STATUSES), min_size=1, max_size=5), st.booleans())
 def test_a_status_word_is_a_failed_reading(read, words, is_long):
     rows = long() if is_long else wide()
     for row, word in words.items():
@@ -210,6 +216,7 @@ def test_no_value_is_held_past_a_failure_or_across_an_outage(read):
     found = read(csv(rows), period=1)
     assert found.steps == steps(DATA[:40], without=[9, 10]) + steps(DATA[40:]) and "before row 42" in found.told
     assert read(csv(wide()), period=3).steps == steps(DATA[::3])
+    assert "row 3: the time stamp is repeated" in read(csv(wide(times=[0, *range(COUNT - 1)])), period=1).told
     with pytest.raises(ValueError, match="give a longer --period"):
         read(csv(wide()), period=1e-6)
 
@@ -227,7 +234,7 @@ def test_summary_rows_are_no_data(read, labels, data):
     assert read(csv(rows), time=False).steps == steps(DATA[:at]) + steps(DATA[at:])
 
 
-@pytest.mark.parametrize("summary", [DATA.sum(axis=0), DATA.mean(axis=0)])
+@pytest.mark.parametrize("summary", [DATA.sum(axis=0), DATA.mean(axis=0).round(2), DATA.max(axis=0)])
 def test_a_summary_with_no_label_is_no_data(read, summary):
     for text in csv([*DATA, summary.round(4)], NAMES), csv([*wide(), ["", *summary]]):
         found = read(text)
@@ -235,11 +242,17 @@ def test_a_summary_with_no_label_is_no_data(read, summary):
 
 
 @given(st.integers(5, 50), st.integers(0, 5), st.permutations(range(4)), st.booleans(), st.booleans(), time_options)
+@example(cut=29, overlap=5, places=[3, 0, 1, 2], swapped=True, titled=True, time=None)
 def test_exports_joined_end_to_end(read, cut, overlap, places, swapped, titled, time):
     first, second = (wide()[: cut + overlap], wide()[cut:])[:: -1 if swapped else 1]
     second = [[row[at] for at in places] for row in [["time", *NAMES], ["", "K", "K", "%"], *second]]
     found = read(csv(first) + "Trend export;;;\n" * titled + csv(second, None), time=time)
     assert found.steps == steps()
+
+
+def test_exports_that_overlap_and_disagree_on_one_row(read):
+    found = read(csv([*wide()[:39], [stamps()[39], 0, 0, 0]]) + csv(wide()[20:]))
+    assert found.steps == steps(without=[39]) and "repeated with other values" in found.told
 
 
 def test_a_joined_export_of_other_columns_is_refused(read):
@@ -303,6 +316,25 @@ def test_a_date_and_a_time_of_day_in_two_columns(read, time):
         assert (found.steps, found.told) == (steps(), "")
 
 
+@pytest.mark.parametrize(
+    ("header", "spelling", "period"),
+    [
+        ("Date;Time;Millitm", "%m/%d/%Y;%I:%M:%S %p;%f", 0.25),
+        ("Year;Month;Day;Hour;Minute;Second", "%Y;%m;%d;%H;%M;%S", 1),
+        ("Date", "%Y%m%d", 86_400),
+    ],
+)
+def test_a_time_in_parts(read, header, spelling, period):
+    times = [each.removesuffix("000") for each in stamps(period * np.arange(COUNT), spelling)]
+    found = read(csv(wide(times=times)[::-1], (header, *NAMES)))
+    assert (found.steps, found.told, found.log.period) == (steps(), "", period)
+
+
+def test_a_date_that_labels_a_batch_is_no_time(read):
+    found = read(csv(wide(times=[f"2024-01-{20 - row // 20}" for row in range(COUNT)]), ("lot", *NAMES)))
+    assert (found.steps, found.told) == (steps(), "")
+
+
 def test_the_hour_when_the_clocks_go_back_needs_its_zone(read):
     times = pd.date_range("2024-10-26 22:00Z", periods=COUNT, freq="10min").tz_convert(ZoneInfo("Europe/Berlin"))
     assert read(csv(sorted(wide(times=list(times.strftime("%F %T %Z")))))).steps == steps()
@@ -313,7 +345,7 @@ def test_the_hour_when_the_clocks_go_back_needs_its_zone(read):
 @pytest.mark.parametrize("name", ["T", "time left", "level"])
 def test_a_falling_column_that_is_not_clearly_time_does_not_turn_the_log_round(read, name):
     found = read(csv(wide(times=list(range(COUNT, 0, -1))), (name, *NAMES)))
-    assert found.steps == steps() and found.log.time is None
+    assert found.steps == steps() and found.log.time is None and "falls steadily" in found.told
 
 
 def test_a_time_that_was_not_named_refuses_nothing(read):
@@ -328,6 +360,9 @@ def test_a_time_that_was_not_named_refuses_nothing(read):
 def test_runs_whose_times_start_again_are_not_shuffled_together(read):
     found = read(csv(wide(times=[*range(30), *np.arange(30) + 0.5])))
     assert found.steps == steps(DATA[:30]) + steps(DATA[30:]) and "--episode" in found.told
+    alike = np.vstack([DATA[:30], DATA[:1], DATA[31:]])  # both runs begin in the same state, at 0
+    found = read(csv(wide(alike, [*range(30), *np.arange(30) * 1.001])))
+    assert (found.steps, found.told) == (steps(alike[:30]) + steps(alike[30:]), "")
 
 
 def test_a_file_with_no_header_goes_by_the_columns_numbers(read):

@@ -83,6 +83,7 @@ SAME = {
     "note over two lines": changed(1, 4, '"one,\ntwo"'),
     "a stray quotation mark": changed(1, 4, '"open'),
     "ditto marks": text([HEADER, *([*row[:4], '"'] for row in ROWS)], "\t"),
+    "a cell padded with NULs": changed(0, 0, "a\0\0"),
     "padded with NULs": text() + "\0" * 200_000,
     "many titles and units": "Setting,on\n" * 300 + text([HEADER, *[["", "m", "Float32", "AI", ""]] * 4, *ROWS]),
     "no last action": changed(2, 2, ""),

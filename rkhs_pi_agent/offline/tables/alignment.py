@@ -38,21 +38,30 @@ def align(tables: Sequence[Table], request: Request) -> Table:
 
 
 def _snapped(keys: Array, reference: Array, pooled: Table, name: str) -> tuple[Array, Table]:
-    """A scan stamps each tag at its own instant, so each time moves to the nearest of the most frequent column's."""
+    """A scan stamps each tag at its own instant, so each time moves to the most frequent column's in that scan."""
     stamps = np.unique(reference)
     if count_even(np.diff(stamps)) <= 0.75 * (len(stamps) - 1) or pooled.times is None:
         return keys, pooled
     period = np.median(np.diff(stamps))
-    nearest = stamps[np.searchsorted((stamps[1:] + stamps[:-1]) / 2, keys)]
-    is_near = np.abs(nearest - keys) < period / 2
+    centred = keys - _middle_of_scan(keys, stamps, period)
+    nearest = stamps[np.searchsorted((stamps[1:] + stamps[:-1]) / 2, centred)]
+    is_near = np.abs(nearest - centred) < period / 2
     shifts = np.where(is_near, nearest - keys, 0)
     if np.abs(shifts).max() > period / 4:
         warnings.warn(
             f"{pooled.cell(pooled.time, np.abs(shifts).argmax())}: the columns are not logged together, and each "
-            f"value is moved to the nearest time of {name!r}, by up to {np.abs(shifts).max():g}. {ON_CHANGE}",
+            f"value is moved to a time of {name!r}, by up to {np.abs(shifts).max():g}. {ON_CHANGE}",
             stacklevel=2,
         )
     return np.where(is_near, nearest, keys), replace(pooled, times=pooled.times + shifts)
+
+
+def _middle_of_scan(keys: Array, stamps: Array, period: float) -> float:
+    """How long after one of `stamps` a scan is half done. One scan ends where the tags leave the longest pause."""
+    delays = keys - stamps[np.maximum(np.searchsorted(stamps, keys, side="right") - 1, 0)]
+    delays = np.append(np.unique(delays[(delays >= 0) & (delays < period)]), period)
+    pause = np.diff(delays).argmax()
+    return float(delays[pause] + delays[pause + 1] - period) / 2
 
 
 def _scattered(values: Array, slots: Array, count: int, origins: Table, name: str) -> Array:

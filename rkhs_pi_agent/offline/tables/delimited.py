@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from rkhs_pi_agent.offline.tables.sheet import MAX_TITLE_ROWS, Row, filled_rows,
 
 CHUNK_BYTES = 2**20
 SEPARATORS = "\t;|, "  # each may stand inside the cells that an earlier one separates
+_PADDED_CELL = re.compile(r'(?<!\0)\0{1,31}(?=[,;\t|"])')
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,8 @@ def _are_rows(lines: list[str], separator: str, width: int) -> bool:
 
 
 def _without_padding(line: str) -> str:
-    """A logger pads its file with NULs. Where they stand before more text, a power cut has lost some."""
-    bare = line.rstrip("\0\r\n").removeprefix("\0")
+    """A logger pads its cells or its file with NULs. Where they stand before more text, a power cut has lost some."""
+    bare = _PADDED_CELL.sub("", line).rstrip("\0\r\n").removeprefix("\0")
     return "(lost)\n" if "\0" in bare else f"{bare}\n"
 
 
@@ -107,7 +109,7 @@ def _encodings(path: Path, head: bytes, source: str) -> tuple[str, ...]:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return (encoding,)
-    if any(b"\0" in line.strip(b"\0") for line in start.splitlines()):
+    if any("\0" in line.strip("\0") for line in _PADDED_CELL.sub("", start.decode("latin-1")).splitlines()):
         raise ValueError(f"{source} is not a table: save the log as CSV, TSV, Parquet or xlsx")
     code_pages = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp850", "mac-roman")
     try:

@@ -1,13 +1,14 @@
 """Where a table keeps each thing: wide, with a column for each name, or long, with a row for each tag and time."""
 
 import re
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from rkhs_pi_agent.offline.tables.cells import is_number
 from rkhs_pi_agent.offline.tables.columns import Columns, MissingColumnError, count_found, locate, matches, words_of
 from rkhs_pi_agent.offline.tables.dialect import Dialect
-from rkhs_pi_agent.offline.tables.time_columns import Clock, find_clocks
+from rkhs_pi_agent.offline.tables.time_columns import Clock, falling_column, find_clocks
 
 SAMPLE_ROWS = 500
 _TAG = re.compile(
@@ -63,6 +64,12 @@ def find_layout(header: Sequence[str], sample: Sequence[Sequence[str]], request:
     clocks = _clocks(header, sample, [*numbers.values(), *positions.values()], request, place)
     if lacks and not clocks:
         raise lacks
+    if not clocks and request.dialect.find_time and (falling := falling_column(header, sample)) is not None:
+        warnings.warn(
+            f"{place} has the column {falling!r}, which falls steadily. If the newest row comes first, name its time "
+            "with --time, or turn the rows round; otherwise add --no-time",
+            stacklevel=2,
+        )
     qualities = {name: at for name in present if (at := _quality_of(numbers[name], header)) is not None}
     qualities = {name: at for name, at in qualities.items() if at not in numbers.values()}
     return Layout(header, numbers, positions, _clock_of_each(numbers, clocks), qualities, lacks=lacks)
@@ -72,7 +79,7 @@ def _long_layout(header: Sequence[str], sample: Sequence[Sequence[str]], request
     columns = request.columns
     found = [count_found(columns.numeric, set(cells)) if not all(map(is_number, cells[:5])) else 0 for cells in sample]
     tags, values = [found.index(max(found))] if any(found) else _called(_TAG, header), _called(_VALUE, header)
-    if not tags or not (values or any(found)):
+    if not (any(found) or (tags and values and not count_found(columns.numeric, header))):
         return None
     labels = {name: locate([name], header, place)[0] for name in filter(None, [columns.episode])}
     qualities = _called(_STATUS, header)[:1]

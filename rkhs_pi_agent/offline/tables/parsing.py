@@ -1,5 +1,6 @@
 """From a table's blocks of cells to one array for each name."""
 
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -15,8 +16,11 @@ from rkhs_pi_agent.offline.tables.layout import Layout, Request
 from rkhs_pi_agent.offline.tables.parsed import Table, counted
 from rkhs_pi_agent.offline.tables.readers import Cells, LabelColumn, NumberColumn, as_text
 from rkhs_pi_agent.offline.tables.sheet import Block, EmptyTableError
+from rkhs_pi_agent.offline.tables.summaries import first_summary
 from rkhs_pi_agent.offline.tables.time_columns import Clock
 from rkhs_pi_agent.offline.tables.timestamps import TimeColumn, Times
+
+_TAGS = "\0"  # the key of a long table's tags among its values, which no header can be
 
 
 def parse_blocks(
@@ -26,7 +30,7 @@ def parse_blocks(
     for block in blocks if layout.tag is None else _of_wanted_tags(blocks, layout.tag, request, tags):
         parser.extend(block)
     if not parser.rows:
-        if tags:
+        if any(map(str.strip, tags)):
             raise MissingColumnError.among(tags, request.columns.numeric[0], source, "tag")
         raise EmptyTableError(f"{source} has no rows below its header: export the log again")
     tables = parser.tables(comma_separated)
@@ -95,7 +99,7 @@ class _Parser:
             values[name] = self.labels[at].identities() if is_episode else self.labels[at].flags()
         if layout.tag is not None:
             tags = self.labels[layout.tag]
-            values[""] = tags.mapped(tags.labels.index)
+            values[_TAGS] = tags.mapped(tags.labels.index)
         return values
 
     def _timed(self, table: Table, clock: Clock, times: Times) -> Table:
@@ -110,7 +114,7 @@ class _Parser:
 
     def _only_data(self, table: Table) -> Table:
         if table.times is None:
-            is_data = np.arange(len(table)) < _first_summary([table.values[name] for name in self._layout.numbers])
+            is_data = np.arange(len(table)) < first_summary([table.values[name] for name in self._layout.numbers])
         else:
             is_data = np.isfinite(table.times)
         skipped = np.sort([*self._skipped, *table.rows[~is_data]])
@@ -132,26 +136,22 @@ class _Parser:
 
 
 def _joined(parts: list[Cells]) -> Cells:
-    """A date, which a spreadsheet may end with its midnight, and a time of day."""
+    """The cells of a `Clock` as one time for each row."""
     if len(parts) == 1:
         return parts[0]
-    dates, clocks = map(as_text, parts)
-    days = {date: date.replace("T00:", " 00:").partition(" 00:00")[0] for date in set(dates)}
-    return [f"{days[date]} {clock}" if clock else "" for date, clock in zip(dates, clocks, strict=True)]
+    texts = list(map(as_text, parts))
+    if len(parts) > 3:
+        return ["{}-{}-{} {}:{:0>2}:{:0>2}".format(*map(str.strip, row), 0) for row in zip(*texts, strict=True)]
+    # A spreadsheet ends a date with its midnight.
+    days = {date: date.replace("T00:", " 00:").partition(" 00:00")[0] for date in set(texts[0])}
+    clocks = texts[1]
+    if len(parts) == 3:
+        clocks = [_with_milliseconds(*pair) for pair in zip(*texts[1:], strict=True)]
+    return [f"{days[date]} {clock}" if clock else "" for date, clock in zip(texts[0], clocks, strict=True)]
 
 
-def _first_summary(columns: list[Array], most: int = 5) -> int:
-    """The index of a closing row with no label that holds each column's sum or mean; otherwise the rows' number."""
-    count = len(columns[0])
-    for index in range(max(count - most, 20), count):
-        if all(_summarises(column[index], column[:index]) for column in columns) and np.ptp(columns[0][:index]):
-            return index
-    return count
-
-
-def _summarises(value: float, column: Array) -> bool:
-    known = column[np.isfinite(column)]
-    return bool(len(known)) and min(abs(value - known.sum()), abs(value - known.mean())) <= 1e-3 * known.std()
+def _with_milliseconds(clock: str, milliseconds: str) -> str:
+    return re.sub(r"(?<=:\d\d:\d\d)(?![\d.,])", lambda _: f".{milliseconds.strip():0>3}", clock, count=1)
 
 
 def _of_wanted_tags(blocks: Iterable[Block], at: int, request: Request, tags: dict[str, bool]) -> Iterator[Block]:
@@ -173,13 +173,15 @@ def _tag_names(request: Request) -> tuple[str, ...]:
 
 def _widened(long: Table, tags: LabelColumn, every_tag: list[str], request: Request) -> Table:
     """From a row for each tag and time to a column for each tag. A row with no value is a failed reading."""
-    values, codes = next(iter(long.values.values())), long.values.pop("")
+    values, codes = next(iter(long.values.values())), long.values.pop(_TAGS)
     values[np.isnan(values)] = FAILED
     labels = {name: long.values[name] for name in filter(None, [request.columns.episode])}
     tables, lacks = [], None
     for name in _tag_names(request):
         if (rows := np.isin(codes, matches(name, tags.labels))).any():
             tables.append(replace(long, values={name: values, **labels})[rows])
+        elif matches(name, tags.labels):
+            raise ValueError(f"{long.place(long.time)} has no time for the tag {name!r}: give each row its time")
         else:
             lacks = lacks or MissingColumnError.among(every_tag, name, long.sources[0], "tag")
     if lacks and not (tables and request.may_be_partial):

@@ -139,11 +139,13 @@ class LabelColumn:
         failed = {label for label in self._codes if is_status(label) or label.strip().casefold() in named}
         failed -= {label for label in failed if "no error" in label.casefold()}
         codes = {label: read_number(label, ".") or 0 for label in self._codes if is_number(label)}
+        rated = [label for label in self._codes if not (is_missing(label) or label in failed)]
+        unknown = [label for label in rated if not label.strip().casefold().startswith(("good", "ok", "no error"))]
         if _OPC_GOOD in codes.values():
             failed |= {label for label, code in codes.items() if code < _OPC_GOOD}
-        elif not failed and len(others := [label for label in self._codes if not is_missing(label)]) > 1:
+        elif len({label.strip().casefold() for label in unknown}) > (unknown == rated):
             warnings.warn(
-                f"{self._place} holds {', '.join(map(repr, sorted(others)[:5]))}, and each is taken for a good "
+                f"{self._place} holds {', '.join(map(repr, sorted(unknown)[:5]))}, and each is taken for a good "
                 "reading. If one is not, name it with --missing",
                 stacklevel=2,
             )

@@ -5,27 +5,23 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, dropwhile, islice
+from itertools import chain, dropwhile, islice, takewhile
 from operator import itemgetter
 
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.offline.tables.cells import is_missing, is_number, is_word
-from rkhs_pi_agent.offline.tables.columns import Columns, count_found, matches
+from rkhs_pi_agent.offline.tables.columns import Columns, MissingColumnError, count_found, matches
 from rkhs_pi_agent.offline.tables.layout import SAMPLE_ROWS, Layout, Request, find_layout
 from rkhs_pi_agent.offline.tables.readers import Cells
+from rkhs_pi_agent.offline.tables.summaries import SUMMARY_LABEL
 
 Row = tuple[int, list[str]]
 """The row's number as an editor shows it, and its cells."""
 
 MAX_TITLE_ROWS = 2_000
 BLOCK_ROWS = 4_096
-_SUMMARY = re.compile(
-    r"\W*(grand |sub ?|daily |hourly )?(totals?|sum(me|mary)?|mean|average|avg|median|min(imum)?|max(imum)?|count|range"
-    r"|st(andar)?d\.? ?(dev\w*)?|variance|mittelwert|gesamt|moyenne|somme|promedio)([\W_].*)?",
-    re.IGNORECASE,
-)
 
 
 class EmptyTableError(ValueError):
@@ -63,14 +59,12 @@ def read_sheet(rows: Iterable[Row], request: Request, source: str) -> tuple[Layo
     below = top if index is None else top[index + 1 :]
     usual = _usual_width(below[:SAMPLE_ROWS] or top)
     header = [str(number + 1) for number in range(usual)] if index is None else _uncommented(top[index][1])
-    with_numbers = (cells for _, cells in below if any(map(is_number, cells)))
-    sample = [cells + [""] * (len(header) - len(cells)) for cells in islice(with_numbers, SAMPLE_ROWS)]
     place = source if index is None else f"{source}, row {top[index][0]},"
     if not below and count_found(request.columns.numeric, header) < len(request.columns.numeric):
         raise EmptyTableError(f"{source} has no rows below its header: export the log again")
     try:
-        layout = find_layout(header, [[cells[at] for cells in sample] for at in range(len(header))], request, place)
-    except ValueError as error:
+        layout = find_layout(header, _sample(below, header), request, place)
+    except MissingColumnError as error:
         if index is not None or all(map(str.isdecimal, request.columns.names)):
             raise
         raise ValueError(
@@ -112,14 +106,17 @@ class _Body:
             elif cells[0].startswith(("#", "```")) and not (any(cells[1:]) and len(cells) >= self.shortest):
                 continue
             elif data := self._checked(*row):
-                if len(labels) < BLOCK_ROWS and cells[0] and not _SUMMARY.fullmatch(cells[0]):
+                if len(labels) < BLOCK_ROWS and cells[0] and not SUMMARY_LABEL.fullmatch(cells[0]):
                     labels.add(cells[0])
                 yield row[0], data
             else:
                 self.skipped.append(row[0])
 
     def holds_units(self, cells: list[str]) -> bool:
-        """No number stands where one should, but for the unit 1."""
+        """No number stands where one should, but for the unit 1, and there is no time."""
+        times = [cells[at] for clock in self.layout.clocks.values() for at in clock if at < len(cells)]
+        if any(re.search(r"\d:\d", time) or (is_number(time) and time.strip() != "1") for time in times):
+            return False
         units = [cells[at].strip() for at in self.layout.numbers.values() if at < len(cells)]
         return not any(is_number(unit) for unit in units if unit != "1") and set(units) != {"1"}
 
@@ -163,7 +160,7 @@ class _Body:
         """A label such as "max" is data's own if the row has a time, or the row before had the same."""
         label, before = next(filter(str.strip, cells), ""), self._label
         self._label = label
-        if not _SUMMARY.fullmatch(label):
+        if not SUMMARY_LABEL.fullmatch(label):
             return False
         times = [cells[clock[-1]] for clock in self.layout.clocks.values()]
         return not any(time != label and re.search(r"\d", time) for time in times) if times else label != before
@@ -179,6 +176,13 @@ class _Body:
         return any(map(is_missing, wanted)) and not all(map(is_missing, wanted)) and not any(map(is_number, wanted))
 
 
+def _sample(below: Sequence[Row], header: list[str]) -> list[list[str]]:
+    """Each column's first cells of data, down to any header that has the columns in another order."""
+    rows = takewhile(lambda cells: cells == header or sorted(cells) != sorted(header), (cells for _, cells in below))
+    sample = list(islice((cells for cells in rows if any(map(is_number, cells))), SAMPLE_ROWS))
+    return [[cells[at] if at < len(cells) else "" for cells in sample] for at in range(len(header))]
+
+
 def _header_index(top: Sequence[Row], columns: Columns) -> int | None:
     """The row that holds the names or else, as in a long table, the words above the first numbers."""
     width = _usual_width(top[-SAMPLE_ROWS:])
@@ -192,7 +196,7 @@ def _header_index(top: Sequence[Row], columns: Columns) -> int | None:
     if found == len(columns.names) or (found > 1 and not any(map(is_number, top[index][1]))):
         return index
     first = next((at for at in table if sum(map(_is_datum, top[at][1])) > 1), len(top))
-    above = [at for at in range(first) if len(top[at][1]) >= min(width, 2) and not any(map(is_number, top[at][1]))]
+    above = [at for at in range(first) if len(top[at][1]) >= min(width, 2) and not any(map(_is_datum, top[at][1]))]
 
     def fit(at: int) -> tuple[int, int]:
         return count_found(columns.names, top[at][1]), sum(map(is_word, top[at][1]))

@@ -8,22 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.offline.sampling import count_even
+from rkhs_pi_agent.offline.sampling import count_even, usual_interval
 from rkhs_pi_agent.offline.tables.cells import is_missing, is_number
 from rkhs_pi_agent.offline.tables.columns import words_of
 from rkhs_pi_agent.offline.tables.dialect import Dialect
 from rkhs_pi_agent.offline.tables.timestamps import DAY, TimeColumn, holds_numbers
 
 Clock = tuple[int, ...]
-"""The position of a column of times, or those of a date and a time of day."""
+"""Where a time stands: in one column; as date, time of day and perhaps milliseconds; or year to minute or second."""
 
 _DIGIT = re.compile(r"\d")
+_DATE = re.compile(r"date|dat[ua]|day|fecha|日", re.IGNORECASE)
 _TIME = re.compile(
     r"(date)?time(stamp)?|stamp|elapsed|epoch|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tijd|时间|時間|時刻|время"
 )
-_COUNTER = re.compile(r"t|ts|date|step|sample|tick|sec(ond)?s?|millis|min(ute)?s|hours")  # these may be other things
+_COUNTER = re.compile(r"t|ts|date|step|sample|tick|secs?|seconds|millis|min(ute)?s|hours")  # these may be other things
+_MILLISECONDS = re.compile(r"millitm|msec|milli(second)?s?", re.IGNORECASE)
 _QUALIFIER = re.compile(
-    r"[txy]|date|sampl(e|ing)|log|sim|source|server|unix|utc|local|rel(ative)?|abs(olute)?|in|"
+    r"[txy]|and|date|record|string|sampl(e|ing)|log|sim|source|server|unix|utc|local|rel(ative)?|abs(olute)?|in|"
     r"[mnuµ]?s|m?sec(ond)?s?|min(ute)?s?|h|hours?"
 )
 
@@ -55,6 +57,8 @@ def find_clocks(
     header: Sequence[str], sample: Sequence[Sequence[str]], taken: Collection[int], named: int | None
 ) -> list[Clock]:
     """The best clock and, where exports stand side by side, the others of its name. `sample` goes by column."""
+    if (parts := _calendar_columns(header, taken)) and named in (None, *parts):
+        return [parts]
     names = [_without(name, [header[position] for position in taken]) for name in header]
     free = [position for position in range(len(header)) if position not in taken]
     found = {at: each for at in free if (each := _candidate(at, names[at], sample[at], is_named=at == named))}
@@ -68,33 +72,56 @@ def find_clocks(
     best = found[named]
     dates = [at for at, each in found.items() if each.is_date or _is_compact_date(header[at], sample[at])]
     clocks = [at for at, each in found.items() if each.is_time_of_day]
+    thousandths = [at for at in free if _MILLISECONDS.fullmatch(header[at].strip()) and at != named][:1]
     if best.is_time_of_day and dates:
-        return [(min(dates, key=lambda at: abs(at - best.position)), named)]
+        return [(min(dates, key=lambda at: abs(at - best.position)), named, *thousandths)]
     if best.is_date and clocks and not best.steps.all():
-        return [(named, min(clocks, key=lambda at: abs(at - best.position)))]
+        return [(named, min(clocks, key=lambda at: abs(at - best.position)), *thousandths)]
     twins = [
         at for at, each in found.items() if each.is_text == best.is_text and _stem(names[at]) == _stem(names[named])
     ]
     return [(at,) for at in (named, *(at for at in twins if at != named))]
 
 
+def falling_column(header: Sequence[str], sample: Sequence[Sequence[str]]) -> str | None:
+    """One that falls by equal steps, and so may be the time of a log whose newest row comes first."""
+    for name, cells in zip(header, sample, strict=True):
+        if len(cells) >= 20 and holds_numbers(cells[:3]) and np.nansum(np.diff(_read(cells[:3]))) < 0:
+            steps = np.diff(_read(cells))
+            if len(steps) and np.isclose(steps, usual := usual_interval(steps), rtol=0.1).mean() > 0.9 and usual < 0:
+                return name.strip()
+    return None
+
+
+def _calendar_columns(header: Sequence[str], taken: Collection[int]) -> Clock:
+    names = {name.strip().casefold(): at for at, name in enumerate(header) if at not in taken}
+    parts = ("year", "month", "day", "hour", "minute", "second")
+    return tuple(names[part] for part in parts if part in names) if all(part in names for part in parts[:5]) else ()
+
+
 def _candidate(position: int, name: str, cells: Sequence[str], is_named: bool) -> _Candidate | None:
     filled = [cell for cell in cells if _DIGIT.search(cell)]
     if len(filled) <= sum(not is_missing(cell) for cell in cells) / 2:
         return None
-    is_text = not holds_numbers(filled[:: max(len(filled) // 20, 1)])
+    is_text, middle = not holds_numbers(filled[:: max(len(filled) // 20, 1)]), filled[len(filled) // 2]
     is_sure = is_named or _is_called(_TIME, name)
-    # An upper-case T is a temperature.
-    may_be = _is_called(_COUNTER, name) and not re.match(r"T(?![a-z])|Ts", name.strip())
-    if not (is_text or is_sure or may_be or (position == 0 and name == "1")):
+    if not (is_text or is_sure or _may_count_time(name, position, middle)):
         return None
     candidate = _Candidate(position, is_text, _read(filled))
     if np.isfinite(candidate.values).mean() < 0.5:
         return None
-    is_stamp = is_text and (candidate.is_date or len(_DIGIT.findall(filled[len(filled) // 2])) > 7)
-    is_clock = is_text and ":" in filled[len(filled) // 2]
-    is_plain = is_sure or is_stamp or is_clock or _is_compact_date(name, filled)
-    return candidate if is_plain or candidate.evenness > 0.75 else None
+    # A date that many rows share may only label a batch.
+    is_dated = (candidate.is_date and bool(_DATE.search(name))) or _is_compact_date(name, filled)
+    is_stamp = is_text and not candidate.is_date and (":" in middle or len(_DIGIT.findall(middle)) > 7)
+    return candidate if is_sure or is_dated or is_stamp or candidate.evenness > 0.75 else None
+
+
+def _may_count_time(name: str, position: int, cell: str) -> bool:
+    """Whether a column of numbers is the time, provided that its steps are even."""
+    is_temperature = re.match(r"T(?![a-z])|Ts", name.strip())
+    is_first_unnamed = position == 0 and name == "1"
+    is_unix_time = re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d+)?", cell.strip())
+    return bool((_is_called(_COUNTER, name) and not is_temperature) or is_first_unnamed or is_unix_time)
 
 
 def _read(cells: Sequence[str]) -> Array:

@@ -56,7 +56,7 @@ class TimeColumn:
             return Times((stamps - first) / second, float((first - np.zeros((), first.dtype)) / second))
         if self._numbers:
             values = self._numbers.values(marks, comma_separated or not self._is_named)
-            return Times(_unless_clock(np.where(np.isfinite(values), values, np.nan)))
+            return Times(_unless_dates(_unless_clock(np.where(np.isfinite(values), values, np.nan))))
         readings = self._readings()
         return readings[0] if len(readings) == 1 else self._likelier(readings, episodes)
 
@@ -171,3 +171,12 @@ def _unless_clock(numbers: Array) -> Array:
         return numbers
     seconds = _past_midnight(numbers // 10_000 * 3_600 + numbers // 100 % 100 * 60 + numbers % 100)
     return seconds if count_even(np.diff(seconds)) > count_even(np.diff(numbers)) else numbers
+
+
+def _unless_dates(numbers: Array) -> Array:
+    """Numbers that pass from 20240131 to 20240201 are dates."""
+    if not ((numbers > 19_000_000) & (numbers < 21_000_000) & (numbers % 100 <= 31) | np.isnan(numbers)).all():
+        return numbers
+    distinct, inverse = np.unique(numbers, return_inverse=True)
+    seconds = DAY * np.array([day_number(f"{each:.0f}", DATE_ORDERS[0]) for each in distinct], dtype=float)[inverse]
+    return seconds if np.array_equal(np.isnan(seconds), np.isnan(numbers)) and not np.nansum(numbers % 1) else numbers

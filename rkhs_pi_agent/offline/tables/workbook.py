@@ -12,6 +12,7 @@ import numpy as np
 
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.offline.tables.cells import is_number
+from rkhs_pi_agent.offline.tables.columns import MissingColumnError
 from rkhs_pi_agent.offline.tables.layout import Layout, Request
 from rkhs_pi_agent.offline.tables.parsed import Table
 from rkhs_pi_agent.offline.tables.parsing import parse_blocks
@@ -50,32 +51,27 @@ class _Workbook:
         names = self._chosen_sheets()
         request = replace(self.request, may_be_partial=self.request.may_be_partial or len(names) > 1)
         tables: dict[str, Table] = {}
-        errors: list[tuple[int, ValueError]] = []
+        errors: list[tuple[int, ValueError]] = []  # each with the number of names that its sheet holds
         layout = None  # of the sheet before
         for name in names:
             source = self.source if len(self.book.sheet_names) == 1 else f"{self.source}, sheet {name!r}"
             rows = filled_rows(self._rows(name))
             top = list(islice(rows, MAX_TITLE_ROWS))
             if layout and top and _goes_on(top[0][1], layout):
-                blocks = read_body(chain(top, rows), layout, len(layout.header), source)
-                table = parse_blocks(layout, blocks, request, source)
-                tables[next(reversed(tables))] = _continued(tables[next(reversed(tables))], table)
+                blocks, last = read_body(chain(top, rows), layout, len(layout.header), source), list(tables)[-1]
+                tables[last] = _continued(tables[last], parse_blocks(layout, blocks, request, source))
                 continue
+            layout = None
             try:
                 layout, blocks = read_sheet(chain(top, rows), request, source)
-            except ValueError as error:
-                layout = None
-                errors.append((find_header(top, request.columns)[0], error))
-                continue
-            try:
                 tables[name] = parse_blocks(layout, blocks, request, source)
             except ValueError as error:
-                if not (layout.lacks or isinstance(error, EmptyTableError)):
+                if layout and not (layout.lacks or isinstance(error, EmptyTableError | MissingColumnError)):
                     raise
                 layout = None
-                errors.append((len(request.columns.names), error))
+                errors.append((find_header(top, request.columns)[0], error))
         if not tables:
-            raise max(errors, key=lambda each: each[0])[1]
+            raise max(errors, key=lambda each: (each[0], not isinstance(each[1], EmptyTableError)))[1]
         whole = {name: table for name, table in tables.items() if not table.lacks}
         return [self._one_table(whole)] if whole else list(tables.values())
 
