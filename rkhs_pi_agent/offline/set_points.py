@@ -45,12 +45,13 @@ class SetPoints:
         return result
 
     def rewards(self, observations: Array, actions: Array) -> Array:
-        """NaN where a value is not finite."""
-        errors = np.hstack([observations, actions])
-        errors[np.isinf(errors)] = np.nan
-        errors[:, list(self.followed)] -= errors[:, list(self.followed.values())]
-        errors -= self.targets
-        return -(np.square(errors, out=errors) @ self.weights)
+        """Not finite where a value that counts is not."""
+        entries, rewards = [*observations.T, *actions.T], np.zeros(len(observations))
+        with np.errstate(invalid="ignore"):  # a failed reading beside a failed set-point
+            for at in np.flatnonzero(self.weights).tolist():
+                target = entries[self.followed[at]] if at in self.followed else self.targets[at]
+                rewards -= self.weights[at] * (entries[at] - target) ** 2
+        return rewards
 
 
 def with_set_point_columns(columns: Columns, targets: Targets) -> Columns:
