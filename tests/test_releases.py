@@ -318,6 +318,41 @@ def test_flags_and_their_values(command, capsys):
     assert {word for word in words if word.startswith("--")} <= set(re.findall(r"--[\w-]+", capsys.readouterr().out))
 
 
+SCORE_NAMES = """
+    tasks slit arm layouts layout-0 layout-1 layout-2 layout-3 layout-4 targets target-0 target-1 target-2 target-3
+    target-4 beside-sac sac-slit sac-arm sac-pendulum paper linear-oc linear-rl low-rank reuse retarget skill others
+    Pendulum-v1 MountainCarContinuous-v0 InvertedPendulum-v5 Reacher-v5 IdentityEnvBox linear-quadratic torque
+    arm-torque panda arm-panda cpu cpu-DoubleSlit-v0 cpu-ArmReach-v0 cpu-ArmReachTorque-v0 cpu-linear-quadratic
+    cpu-Pendulum-v1 cpu-MountainCarContinuous-v0 cpu-InvertedPendulum-v5 cpu-Reacher-v5 cpu-IdentityEnvBox rescaled
+    rescaled-pendulum latency latency-slit latency-arm latency-pendulum memory memory-slit memory-arm mppi mppi-slit
+    mppi-arm scaling refit side-by-side ablation DoubleSlit-v0-without-nothing DoubleSlit-v0-without-weights
+    DoubleSlit-v0-without-re-steering DoubleSlit-v0-without-kernel DoubleSlit-v0-without-quadratic
+    DoubleSlit-v0-without-exploration ArmReach-v0-without-nothing ArmReach-v0-without-weights
+    ArmReach-v0-without-re-steering ArmReach-v0-without-kernel ArmReach-v0-without-quadratic
+    ArmReach-v0-without-exploration Pendulum-v1-without-nothing Pendulum-v1-without-weights
+    Pendulum-v1-without-kernel Pendulum-v1-without-quadratic Pendulum-v1-without-exploration
+    Pendulum-v1-without-hope Reacher-v5-without-nothing Reacher-v5-without-weights durability kills bad-files
+    untuned LunarLanderContinuous-v3 Swimmer-v5 InvertedDoublePendulum-v5 printed linear-arm linear-skill weights
+    weights-horizon weights-discounted random random-cartpole-balance random-cartpole-swingup
+    random-cartpole-swingup_sparse random-pendulum-swingup random-acrobot-swingup random-reacher-easy
+    random-ball_in_cup-catch random-finger-spin random-cheetah-run random-InvertedDoublePendulum random-LunarLander
+    random-Swimmer random-HalfCheetah random-PandaReach random-point_mass-easy random-walker-stand
+    random-finger-turn_easy random-Pusher random-reacher-hard random-walker-walk random-fish-swim random-Hopper fit
+    fit-linear fit-million fit-tanks logs log-cartpole-swingup log-InvertedDoublePendulum log-LunarLander
+    log-Swimmer log-HalfCheetah td3-bc td3-bc-cartpole-swingup td3-bc-InvertedDoublePendulum td3-bc-LunarLander
+    td3-bc-Swimmer td3-bc-HalfCheetah export export-slit export-arm export-pendulum sensors cart cart-no-speed
+    cart-delay cart-stacked pendulum pendulum-degrees pendulum-no-speed pendulum-stacked dirty cart-spike
+    cart-sentinel cart-frozen cart-zeroed cart-reward pendulum-spike pendulum-sentinel pendulum-frozen
+    pendulum-zeroed pendulum-reward
+"""
+
+
+def test_score_names(tmp_path, capsys):
+    for name in ["no-such-name", *SCORE_NAMES.split()]:
+        main(["score", name, "the-last-name", "--out", str(tmp_path)])  # the first unknown name stops it
+        assert ("'the-last-name'" in capsys.readouterr().err) == (name != "no-such-name"), name
+
+
 # Files
 
 EVALUATION_KEYS = """run env algo seed steps episodes mean_return standard_error best_known_cost cost_ratio

@@ -4,9 +4,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.experiments.episodes import run_episodes
-from rkhs_pi_agent.experiments.measurements import reliability, scores
+from rkhs_pi_agent.experiments.measurements import ablation, reliability, scores, scoring
 from rkhs_pi_agent.experiments.references.unstable import Unstable
 
 
@@ -40,6 +41,19 @@ def test_each_measurement_has_its_own_count_of_seeds_from_the_first(tmp_path, mo
     assert row.replace("|", "").split()[2:] == ["105.5", "100", "111", "12"] and winners.endswith("lqr (12)")
 
 
-def test_an_ablation_of_a_part_that_is_gone_says_so(tmp_path, capsys):
-    assert main(["score", "Pendulum-v1-without-hope", "--jobs", "1", "--out", str(tmp_path)]) == 2
-    assert "no longer has 'hope'" in capsys.readouterr().err
+def test_an_ablation_of_a_part_that_is_gone_runs_the_nearest_and_says_so(tmp_path, capsys, monkeypatch):
+    learn = RKHSPI.learn
+    monkeypatch.setattr(RKHSPI, "learn", lambda agent, steps: learn(agent, 110))
+    monkeypatch.setattr(scoring.Scorer, "score", lambda _, agent: float(agent._learner.exploration.policy is None))
+    assert main(["score", "Pendulum-v1-without-hope", "--seeds", "1", "--jobs", "1", "--out", str(tmp_path)]) == 0
+    *_, row, note = capsys.readouterr().out.splitlines()
+    assert row.replace("|", "").split()[2] == "1" and "runs Pendulum-v1-without-exploration, the nearest" in note
+
+
+def test_the_quadratic_factor_can_still_be_left_out(monkeypatch):
+    def curvatures(_, agent):
+        return np.array([each.cost_to_go.curvature for each in agent._learner.solution.policy.look_aheads])
+
+    monkeypatch.setattr(type(scoring.scorer_for("DoubleSlit-v0")), "score", curvatures)
+    whole, ablated = (ablation.without("DoubleSlit-v0", part, 0, 600).popitem()[1] for part in ("nothing", "quadratic"))
+    assert whole.any() and not ablated.any()

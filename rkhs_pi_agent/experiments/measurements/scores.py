@@ -127,7 +127,7 @@ def score(names: list[str], first_seed: int, seeds: int | None, jobs: int, direc
 
 
 def summary(results: dict[str, list[dict]]) -> str:
-    rows, notes = [], []
+    rows, notes = [], [note for name, note in ablation.substitution_notes().items() if name in results]
     for name, by_seed in results.items():
         for figure in (figure for figure, value in by_seed[0].items() if isinstance(value, int | float)):
             spread = np.quantile([result[figure] for result in by_seed], [0.5, 0, 1])
