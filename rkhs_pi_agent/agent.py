@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from types import MethodType
 from typing import Any, Literal, Self, Unpack
@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from rkhs_pi_agent import storage
-from rkhs_pi_agent.data.buffer import Buffer, Transitions
+from rkhs_pi_agent.data.buffer import Buffer
 from rkhs_pi_agent.data.normalization import Normalization
 from rkhs_pi_agent.data.problem import DECLARABLE, Problem
+from rkhs_pi_agent.data.requirements import REQUIREMENTS
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.diagnosis.held_out import check_enough
@@ -23,21 +24,21 @@ from rkhs_pi_agent.export import ExportReport, export_policy
 from rkhs_pi_agent.interop import arrays, datasets
 from rkhs_pi_agent.interop.declarations import Declarations, declarations_of
 from rkhs_pi_agent.interop.environments import Environment, as_environment, count_of, spaces_of
-from rkhs_pi_agent.interop.episodes import EpisodeTracker
 from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
 from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
-from rkhs_pi_agent.sb3.reporting import as_callback, needs_sb3, record_fit
+from rkhs_pi_agent.sb3.memory import Memory
+from rkhs_pi_agent.sb3.reporting import as_callback, needs_sb3
 from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
 from rkhs_pi_agent.settings import Settings, whole_number
 from rkhs_pi_agent.storage import replay_files
 from rkhs_pi_agent.training import checks, retargeting
-from rkhs_pi_agent.training.exploration import Noise
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.logged_value import solve_as_logged
-from rkhs_pi_agent.training.rollout import Rollout
+from rkhs_pi_agent.training.own_loop import OwnLoop
+from rkhs_pi_agent.tuning import TUNING, Tuning
 
 SB3_LOAD_KEYWORDS = ("custom_objects", "device", "force_reset", "print_system_info", "seed")
 STALE = 0.02  # while learning, predict() solves again once the data has grown by this share
@@ -90,6 +91,12 @@ class RKHSPI(SB3Members):
         phi: How Φ is learned from rewards.
         fallback: Whether a Laplace approximation stands in for Ψ̄ far from the samples.
         mirror: Whether each transition's antithetic twin is added.
+        history: The steps that the controller remembers. With "auto" it has memory only where that predicts better.
+        track: Entries of the observation that should follow others with no steady offset: `{0: 2}` makes entry 0
+            follow the set point in entry 2. Entries are indices of the flat observation, or a Dict's keys.
+        max_rate: The most that an action may move in a step, in its own unit: a number, or one for each.
+        move_cost: A cost of each action's squared move. With `track`, the default comes from the data.
+        tuning: The solver's constants, for ablations. It is not saved, and may change in any release.
         network_settings: SB3's keywords for networks, such as `learning_rate`: ignored, with a warning.
     """
 
@@ -123,6 +130,13 @@ class RKHSPI(SB3Members):
         phi: Literal["cost-model", "kernel"] = Settings.phi,
         fallback: bool = Settings.fallback,
         mirror: bool = Settings.mirror,
+        history: Literal["auto"] | int = "auto",
+        track: Mapping[Any, Any] | None = None,
+        limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+        max_rate: ArrayLike | None = None,
+        move_cost: ArrayLike | None = None,
+        authority: float | None = None,
+        tuning: Tuning = TUNING,
         **network_settings: Unpack[NetworkSettings],
     ) -> None:
         arguments = dict(locals())
@@ -142,11 +156,17 @@ class RKHSPI(SB3Members):
             raise ValueError("RKHSPI needs an environment: pass env=, or both observation_space= and action_space=")
         spaces.check_true_bounds()
         declared = Declarations() if env is None else declarations_of(env, spaces, given)
-        problem = Problem.declare(spaces, **declared.values | given)
+        problem = Problem.declare(spaces, **declared.values | given | {name: arguments[name] for name in REQUIREMENTS})
         seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number("seed", seed, 0, 2**53)
         learner = Learner(
-            problem, settings, seed, Buffer(settings.buffer_size), cost=None if cost is None else GivenCost(cost)
+            problem,
+            settings,
+            seed,
+            Buffer(settings.buffer_size),
+            cost=None if cost is None else GivenCost(cost),
+            tuning=tuning,
         )
+        self._cost = cost
         self._begin(learner, verbose, tensorboard_log, stats_window_size)
         self.env, self.n_envs = env, count_of(env)
         self._declarations = replace(declared, unverified=declared.unverified - given.keys())
@@ -154,13 +174,12 @@ class RKHSPI(SB3Members):
     def _begin(self, learner: Learner, verbose: int, tensorboard_log: str | None, window: int | None = 100) -> None:
         super()._begin(learner, verbose, tensorboard_log, window)
         self._spaces = learner.problem.spaces
-        self._noise = Noise((1, self._spaces.action_size), self._rng)
+        self._memory = Memory()
         self._declarations = Declarations()
         self._normalization: Normalization | None = None  # a file's, while there is no VecNormalize to read it from
         self._skill: SkillSpace | None = None
-        self._tracker: EpisodeTracker | None = None
+        self._own_loop: OwnLoop | None = None
         self._last_read: Array | None = None
-        self._last_draw: tuple[Array, Array, Array] | None = None  # of `explore`, until it is observed
         self._as_logged: Learner | None = None
         self._learning = False
         self._solve_after: float = np.inf
@@ -195,7 +214,8 @@ class RKHSPI(SB3Members):
         callback.on_training_start(arguments | members, {})
         with tqdm(total=steps, disable=not progress_bar, unit="step") as bar:
             try:
-                self._gather(self._total_timesteps, callback, log_interval, bar)
+                self._solve_after, self._learning, self._own_loop = self._learner.seen, True, None
+                self._collect(callback, log_interval, bar, self._verified)
             finally:
                 self._solve_after, self._learning = 0, False  # if anything fails, the next predict() tries
             if len(self._learner.buffer):
@@ -204,39 +224,11 @@ class RKHSPI(SB3Members):
                 if explored or checks.can_teach(self._learner):
                     self._verified().solve()
                     self._solve_after = np.inf
+                    self._log_verdict(log_interval)
                     checks.warn_of_findings(self._learner, diagnose=True)
-            self._solve_after = np.inf
+            self._solve_after, self._learner.on_trial = np.inf, None
         callback.on_training_end()
         return self
-
-    def _gather(self, goal: int, callback: Any, log_interval: int | None, bar: Any) -> None:
-        learner, rollout, self._rollout = self._learner, self._rollout, None
-        if rollout is None or rollout.env is not self.env or rollout.is_disturbed:
-            rollout = Rollout(self.env, learner, self._rng)
-        self._rollout, self._tracker = rollout, None
-        self._solve_after, self._learning = learner.seen, True
-        steps = episodes = 0
-        callback.on_rollout_start()
-        while self.num_timesteps < goal:
-            if learner.refit_is_due() and (rollout.between_episodes or learner.problem.horizon is None):
-                callback.on_rollout_end()
-                record_fit(self.logger, self._verified().refit())
-                steps = episodes = 0
-                callback.on_rollout_start()
-            if self._rollout is not rollout:  # a callback has called set_env()
-                rollout = Rollout(self.env, learner, self._rng)
-            self._rollout = None  # after an error in step(), the episode cannot go on
-            report = rollout.step()
-            self._rollout, steps = rollout, steps + 1
-            self.num_timesteps += report.steps
-            bar.update(report.steps)
-            callback.update_locals(report.locals | {"num_collected_steps": steps, "num_collected_episodes": episodes})
-            going_on = callback.on_step()
-            self._log_episodes(report.episodes, log_interval if going_on else None)
-            episodes += len(report.episodes)
-            if not going_on:
-                break
-        callback.on_rollout_end()
 
     def _verified(self) -> Learner:
         checks.drop_untrue_declarations(self._learner, self._declarations)
@@ -258,22 +250,17 @@ class RKHSPI(SB3Members):
         columns = observations, actions, rewards, next_observations, terminated, truncated, action_means, action_stds
         batch = arrays.from_arrays(self._spaces, *columns)
         arrays.check_not_overwritten(observations, next_observations, batch, self._last_read)
-        if self._last_draw:
-            batch, self._last_draw = arrays.with_behaviour(batch, *self._last_draw), None
-        buffer = self._learner.buffer
-        self._tracker = self._tracker or EpisodeTracker(buffer.transitions if len(buffer) else None)
-        self._extend([self._tracker.link(batch)])
+        self._loop().observe(batch)
         return self
 
     def observe_dataset(self, dataset: Any) -> Self:
         """Buffer a Minari dataset (or its id), or a Stable-Baselines3 replay buffer."""
-        self._extend(datasets.from_dataset(self._spaces, dataset))
+        self._learner.extend(datasets.from_dataset(self._spaces, dataset))
         return self
 
-    def _extend(self, batches: list[Transitions]) -> None:
-        for batch in filter(len, batches):
-            self._learner.buffer.extend(batch)
-            self._learner.seen += len(batch)
+    def _loop(self) -> OwnLoop:
+        self._own_loop = self._own_loop or OwnLoop(self._learner, self._rng)
+        return self._own_loop
 
     def refit(self) -> Self:
         """Estimate everything again from the buffer, for `predict` and `explore`.
@@ -281,7 +268,8 @@ class RKHSPI(SB3Members):
         If the transitions cannot show what the actions do, it warns with the cause, and the policy stays as it was.
         """
         if checks.can_teach(self._learner):
-            self._verified().refit_and_solve()
+            self._verified().refit()
+            self._learner.solve()
             checks.warn_of_findings(self._learner, diagnose=False)
         return self
 
@@ -301,23 +289,17 @@ class RKHSPI(SB3Members):
         if cost is None and (env is None or demonstrations is not None):
             raise ValueError("retarget needs the new task: pass cost, or env= alone to learn it from rewards")
         self._catch_up()
-        solution, model = retargeting.solved_model(self._learner)
-        other = object.__new__(type(self))
         declared = None
         if env is not None:
             env = as_environment(env)
             self._spaces.check_same(spaces_of(env))
             declared = declarations_of(env, self._spaces).for_problem(self._learner.problem)
-        learner = retargeting.forget_task(self._learner, solution, model, declared)
+        learner, skill = retargeting.retargeted(self._learner, cost, declared, demonstrations)
+        other = object.__new__(type(self))
         other._begin(learner, self.verbose, self.tensorboard_log)
-        other._normalization = self._current_normalization()
+        other._normalization, other._skill, other._cost = self._current_normalization(), skill, cost
         if env is not None:
             other.set_env(env)
-        if cost is not None:
-            if demonstrations is not None:
-                other._skill = retargeting.infer_skill(demonstrations, learner.problem, model)
-            learner.cost = retargeting.with_skill(cost, other._skill)
-            learner.solve()
         return other
 
     # Acting
@@ -325,9 +307,24 @@ class RKHSPI(SB3Members):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
-        """The best action for one observation or a batch. As with TD3, it is the same for either `deterministic`."""
+        """The best action for one observation or a batch. As with TD3, it is the same for either `deterministic`.
+
+        A controller with memory returns it as the state: pass that back, with `episode_start` true after a reset.
+        Otherwise the agent keeps the memory itself. A controller without memory is a pure function.
+        """
         rows, batched = self._read(observation)
-        actions = self._spaces.to_env(self._learner.act(rows))
+        controller = self._learner.controller
+        if controller.policy is None and not self._learning:
+            warnings.warn(
+                "the agent has no policy yet, so predict() gives the passive action: "
+                "call learn(), or refit() after observe()",
+                stacklevel=2,
+            )
+        if controller.has_memory and len(rows):
+            scaled, state = self._memory.step(controller, self._learner.seed, rows, state, episode_start)
+        else:
+            scaled = controller.act(rows)
+        actions = self._spaces.to_env(scaled)
         return actions if batched else actions[0], state
 
     def explore(self, observation: Any) -> Array:
@@ -335,15 +332,22 @@ class RKHSPI(SB3Members):
         rows, batched = self._read(observation)
         if batched:
             raise ValueError("explore() takes one observation at a time, not a batch")
-        draws, means, stds = self._noise.perturb(*self._learner.behaviour(rows))
-        actions = self._spaces.to_env(draws)
-        self._last_draw = self._spaces.from_env(actions), means, stds
-        return actions[0]
+        return self._loop().explore(rows)[0]
 
-    def log_psi(self, observation: Any) -> Array:
-        """log Ψ̄, one value for each observation. Times -`temperature`, it is the cost to go."""
+    def log_psi(self, observation: Any, state: Any = None) -> Array:
+        """log Ψ̄, one value for each observation. Times -`temperature`, it is the cost to go.
+
+        With memory, `state` is what `predict` returned for this observation or for the one before. By default it is
+        the agent's own if this is the latest observation that it acted on, and otherwise that of an episode's start.
+        """
         rows, batched = self._read(observation)
-        values = self._valued().log_psi(rows)
+        controller = self._valued().controller
+        if controller.policy is None:
+            raise ValueError("the agent has no estimate of Ψ yet: call learn(), or observe() and refit()")
+        states = controller.problem.states(rows)
+        if controller.filter and len(rows):
+            states = controller.states(self._memory.recall(controller, self._learner.seed, rows, state))
+        values = controller.log_psi(states, rows) if len(rows) else np.zeros(0)
         return values if batched else values[0]
 
     @property
@@ -379,7 +383,7 @@ class RKHSPI(SB3Members):
 
     def diagnose(self) -> Diagnosis:
         """Test the method's assumptions on held-out transitions. Print the result for advice."""
-        check_enough(self._learner.sample()[1])
+        check_enough(self._learner.sample())
         diagnosis = self._verified().diagnose()
         assert diagnosis
         return diagnosis
@@ -397,7 +401,7 @@ class RKHSPI(SB3Members):
         if learner.seen > self._solve_after:
             self._solve_after = (1 + STALE) * learner.seen if self._learning else np.inf
             try:
-                self._verified().solve()
+                self._verified().preview()
             except Exception as error:
                 warnings.warn(f"the refit failed, so the last good policy stays: {error}", stacklevel=3)
 
@@ -423,7 +427,7 @@ class RKHSPI(SB3Members):
 
     def load_replay_buffer(self, path: storage.Location, truncate_last_traj: bool = True) -> None:
         """Buffer those transitions of a file from `save_replay_buffer` or `save` that the agent does not hold."""
-        self._extend(replay_files.new_transitions(path, self._learner))
+        self._learner.extend(replay_files.new_transitions(path, self._learner))
 
     def _snapshot(self) -> storage.Snapshot:
         state = self._rng.bit_generator.state
@@ -458,7 +462,7 @@ class RKHSPI(SB3Members):
             learner = retargeting.reconfigure(learner, changes)
         agent: RKHSPI = object.__new__(cls)
         agent._begin(learner, verbose, tensorboard_log, window)
-        agent._skill = snapshot.skill
+        agent._skill, agent._cost = snapshot.skill, cost
         agent._rng.bit_generator.state = snapshot.random_state
         agent.num_timesteps, agent._normalization = snapshot.num_timesteps, snapshot.normalization
         if env is not None:

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, Literal, get_args, get_origin
 
 MAX_RANK = 2_000
+MAX_HISTORY = 128
 MAX_BUFFER_SIZE = 10_000_000
 
 NETWORK_SETTINGS = frozenset(
@@ -29,6 +30,8 @@ class Settings:
     buffer_size: int = 1_000_000  # transitions
     exploration: Literal["optimistic", "passive"] = "optimistic"  # around a plan, or around zero action
     exploration_std: float | None = None  # as a share of half the action's range
+    history: str | int = "auto"  # the steps that the filter remembers
+    authority: float | None = None  # how far exploration may leave a baseline, as a share of the action's range
 
     weights: Literal["both", "printed", "none"] = "both"  # where the importance weights enter
 
@@ -54,6 +57,10 @@ class Settings:
             checked["gamma"] = number("gamma", self.gamma, 0, 0.9999)
         if self.exploration_std is not None:
             checked["exploration_std"] = number("exploration_std", self.exploration_std, 1e-4, 10)
+        if self.history != "auto":
+            checked["history"] = whole_number("history, unless 'auto',", self.history, 0, MAX_HISTORY)
+        if self.authority is not None:
+            checked["authority"] = number("authority", self.authority, 1e-4, 1)
         if self.rank is not None:
             checked["rank"] = whole_number("rank", self.rank, 1, MAX_RANK)
         if self.bandwidth not in ("held-out", "median"):

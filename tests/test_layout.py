@@ -12,7 +12,20 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = "rkhs_pi_agent"
 TOP_DOWN = (
     *("cli", "experiments", "offline", "__init__", "agent", "sb3", "export", "storage", "training", "diagnosis"),
-    *("solvers", "linear", "model", "screening", "filtering", "interop", "data", "numerics", "settings", "extras"),
+    *(
+        "control",
+        "solvers",
+        "linear",
+        "model",
+        "screening",
+        "filtering",
+        "interop",
+        "data",
+        "numerics",
+        "tuning",
+        "settings",
+        "extras",
+    ),
 )
 ARRAYS_ONLY = ("numerics", "filtering", "screening", "model", "linear", "solvers")
 RELEASED_NAMES = {f"{PACKAGE}.experiments.cli"}  # it only passes on a name from above

@@ -8,6 +8,8 @@ import numpy as np
 from rkhs_pi_agent.numerics.arrays import Array
 
 MAX_BYTES = 2**30
+LOGGED, EXPLORING, FIRST_TRIAL = range(3)
+"""Who chose an action: someone else, an exploring policy, or the candidate of that number on its trial."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Transitions:
     first: Array
     terminated: Array
     truncated: Array
+    actors: Array
 
     def __len__(self) -> int:
         return len(self.costs)
@@ -38,50 +41,54 @@ class Transitions:
         return [getattr(self, field.name) for field in fields(self)]
 
 
+def actors_of(action_stds: Array) -> Array:
+    """For rows that come without: one whose behaviour policy is known was exploring."""
+    return np.where(np.isnan(action_stds).all(axis=1), LOGGED, EXPLORING).astype(np.int32)
+
+
 class Buffer:
-    """Keeps the latest `capacity` transitions, oldest first."""
+    """Keeps the latest `capacity` transitions, oldest first. A row is never overwritten, so a view stays true."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
-        self._batches: list[Transitions] = []
-        self._rows: list[tuple[Any, ...]] = []
-        self._held = 0  # with the old rows that are yet to be dropped
+        self._columns: list[Array] = []
+        self._end = 0
 
     def __len__(self) -> int:
-        return min(self.capacity, self._held)
+        return min(self.capacity, self._end)
 
     def add(self, *row: Any) -> None:
         """Add one transition, given in the order of the fields of `Transitions`."""
-        self._rows.append(row)
-        self._count(1)
+        if not self._columns or self._end == len(self._columns[0]):
+            self._make_room([np.asarray(each)[None] for each in row])
+        for column, value in zip(self._columns, row, strict=True):
+            column[self._end] = value
+        self._end += 1
 
     def extend(self, batch: Transitions) -> None:
-        self._stack_rows()
-        self._batches.append(batch)
-        self._count(len(batch))
+        added = batch[-self.capacity :].columns()
+        if not self._columns:
+            self._columns, self._end = added, len(added[0])
+            return
+        if self._end + len(added[0]) > len(self._columns[0]):
+            self._make_room(added)
+        for column, values in zip(self._columns, added, strict=True):
+            column[self._end : self._end + len(values)] = values
+        self._end += len(added[0])
 
     @property
     def transitions(self) -> Transitions:
-        self._merge()
-        if not self._batches:
+        if not self._end:
             raise ValueError("the agent holds no transitions yet: call learn() or observe() first")
-        return self._batches[0][-self.capacity :]
+        return Transitions(*(column[self._end - len(self) : self._end] for column in self._columns))
 
-    def _count(self, added: int) -> None:
-        self._held += added
-        if self._held > 2 * self.capacity:
-            self._merge()
-
-    def _merge(self) -> None:
-        self._stack_rows()
-        if len(self._batches) > 1:
-            parts = zip(*(batch.columns() for batch in self._batches), strict=True)
-            self._batches, self._held = [Transitions(*map(np.concatenate, parts))[-self.capacity :]], len(self)
-
-    def _stack_rows(self) -> None:
-        if self._rows:
-            batch = Transitions(*map(np.array, zip(*self._rows, strict=True)))
-            self._batches, self._rows = [*self._batches, batch], []
+    def _make_room(self, added: list[Array]) -> None:
+        kept = self.transitions.columns() if self._end else [each[:0] for each in added]
+        size = len(self) + max(len(self) // 2, len(added[0]))
+        columns = [np.empty((size, *each.shape[1:]), float if each.dtype.kind == "f" else each.dtype) for each in kept]
+        for column, values in zip(columns, kept, strict=True):
+            column[: len(values)] = values
+        self._columns, self._end = columns, len(self)
 
 
 def check_capacity(capacity: int, observation_size: int, action_size: int) -> None:

@@ -24,6 +24,21 @@ def predecessors(following: Array) -> Array:
     return preceding[:-1]
 
 
+def linked(sample: Sample) -> tuple[Array, Array]:
+    """The successors and the predecessors, where only one row leads to each: coarse readings repeat by chance."""
+    following = successors(sample)
+    preceding = predecessors(following)
+    return np.where(preceding[following] == np.arange(len(sample)), following, -1), preceding
+
+
+def ages(preceding: Array) -> tuple[Array, Array]:
+    """For each row, how many come before it in its run, and the first of those: by pointer doubling."""
+    counts, origins = (preceding >= 0).astype(int), np.where(preceding >= 0, preceding, np.arange(len(preceding)))
+    while (origins != origins[origins]).any():
+        counts, origins = counts + counts[origins], origins[origins]
+    return counts, origins
+
+
 def chains(following: Array, starts: Array, length: int) -> Array:
     """The rows of `length` steps from each of `starts`, (length, n), with -1 once an episode is over."""
     rows = [starts]
@@ -33,9 +48,5 @@ def chains(following: Array, starts: Array, length: int) -> Array:
 
 
 def longest_episode(following: Array) -> int:
-    """The most steps in a row, by pointer doubling."""
-    lengths, ahead = np.ones(len(following), dtype=int), following
-    while (ahead >= 0).any():
-        lengths = lengths + np.where(ahead >= 0, lengths[ahead], 0)
-        ahead = np.where(ahead >= 0, ahead[ahead], -1)
-    return int(lengths.max())
+    """The most steps in a row."""
+    return int(ages(following)[0].max()) + 1

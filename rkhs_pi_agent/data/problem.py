@@ -1,6 +1,6 @@
 """What is known before any step: the spaces, and whatever the environment or the user declares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.buffer import Transitions
 from rkhs_pi_agent.data.control_cost import ActionCost
+from rkhs_pi_agent.data.requirements import REQUIREMENTS, Requirements
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.numerics.arrays import Array
@@ -31,6 +32,7 @@ class Problem:
     horizon: int | None
     time_index: int | None
     control_cost: ActionCost | None  # the declared control cost of one step, in scaled actions
+    requirements: Requirements = field(default_factory=Requirements)
 
     @classmethod
     def declare(
@@ -40,6 +42,7 @@ class Problem:
         horizon: Any = None,
         control_cost: Any = None,
         time_index: Any = None,
+        **required: Any,
     ) -> "Problem":
         if (horizon is None) != (time_index is None):
             raise ValueError(
@@ -53,17 +56,21 @@ class Problem:
             if size == 1:
                 raise ValueError("the observation holds only the time: add the state to it")
         dt = number("dt", dt, 1e-12, 1e12)
-        return cls(
-            spaces,
-            horizon,
-            time_index,
-            None if control_cost is None else _scaled_control_cost(spaces, control_cost, dt),
-        )
+        requirements = Requirements.declare(spaces, **required)
+        if requirements.track:  # a steady offset is a matter of no horizon, so the time is one more entry of the state
+            horizon = time_index = None
+        if time_index in requirements.limits:
+            raise ValueError(f"limits names entry {time_index}, which is the time: no action can hold that back")
+        scaled_cost = None if control_cost is None else _scaled_control_cost(spaces, control_cost, dt)
+        return cls(spaces, horizon, time_index, scaled_cost, requirements)
 
     def amended(self, declarations: dict[str, Any]) -> "Problem":
         """With `declarations` in place of its own."""
-        own = {"horizon": self.horizon, "time_index": self.time_index}
+        own: dict[str, Any] = {"horizon": self.horizon, "time_index": self.time_index}
+        own |= {"track": self.requirements.track}
         amended = Problem.declare(self.spaces, **own | declarations)
+        kept = {name: getattr(self.requirements, name) for name in REQUIREMENTS if name not in declarations}
+        amended = replace(amended, requirements=replace(amended.requirements, **kept))
         return amended if "control_cost" in declarations else replace(amended, control_cost=self.control_cost)
 
     def has_control_cost_of(self, other: "Problem") -> bool:
@@ -72,7 +79,11 @@ class Problem:
         return np.allclose(self.control_cost.curvature, other.control_cost.curvature, atol=0)
 
     def states(self, observations: Array) -> Array:
-        return observations.take(self._state_dimensions, axis=1)
+        return observations.take(self._state_dimensions, axis=-1)
+
+    def dimension(self, entry: int) -> int:
+        """Where an entry of the observation is in the state."""
+        return int(np.searchsorted(self._state_dimensions, entry))
 
     def steps(self, observations: Array, clock: Clock) -> Array:
         if self.time_index is None:
@@ -121,6 +132,7 @@ class Problem:
             steps=steps,
             first=transitions.first if self.horizon is None else steps == 0,
             ended=ended,
+            actors=transitions.actors,
         )
 
     @cached_property

@@ -22,6 +22,7 @@ class Sample:
     steps: Array  # all zero in a stationary problem
     first: Array  # whether the transition began an episode
     ended: Array  # whether it terminated one, other than by reaching the horizon
+    actors: Array  # who chose the action, as in `Transitions`
 
     def __len__(self) -> int:
         return len(self.costs)

@@ -16,7 +16,8 @@ class Limits:
     dynamics_error: float = 0.1  # with a horizon
     cost_error: float = 0.5
     non_affinity: float = 0.1
-    hidden_state: float = 0.15
+    hidden_state: float = 0.3
+    regret: float = 0.3
     path_error: float = 0.5
     optimism: float = 0.25
     progress: float = 0.6
@@ -45,12 +46,18 @@ class Diagnosis:
         shortfall: Of the way from a poor reward to the best seen, what the latest third of the transitions lacks.
         horizons: How many times the transitions span 1 / (1 − γ) steps, over which returns add up.
         episodes: How many the transitions hold. A long one counts once for each 1,000 steps.
-        hidden_state: Of some entry's motion, what the model misses and the steps before predict.
+        hidden_state: Of the held-out error over several steps, what memory of the steps before removes.
         delay: The steps before an action takes effect.
         reward_varies: Whether any state has paid more than another.
         changed_at: The row of the buffer at which the plant changed; 0 if it has not.
         poor_excitation: Why the actions cannot show their effect, if so.
         assumes_affinity: Whether the solver takes the actions' effect to be linear.
+        history: The steps that the controller remembers; 0 if `predict` is a pure function.
+        candidate: What won: "path integral", "LQR", "path integral with LQR" or "baseline".
+        trial_steps: For how many steps it was tried on the plant without noise, itself or a policy close to it.
+        earned: Its real return in that trial, for the length of an episode.
+        regret: Of the way from a poor episode to the best stretch of episodes seen, what its estimated return lacks.
+        correction_trust: Of the importance-weighted correction of the model, what cross-validation let the solver use.
     """
 
     dynamics_error: float
@@ -71,13 +78,38 @@ class Diagnosis:
     poor_excitation: str | None = None
     episodes: float = nan
     assumes_affinity: bool = False
+    history: int = 0
+    candidate: str = ""
+    trial_steps: int = 0
+    earned: float = nan
+    regret: float = nan
+    correction_trust: float = nan
 
     def findings(self) -> list[str]:
         """The cause and the remedy of each fault. Symptoms are given only where no cause has been found."""
-        return list(self._causes()) or list(self._symptoms())
+        return [*self._failures(), *(list(self._causes()) or self._symptoms())]
 
     def __str__(self) -> str:
-        return "\n".join(self.findings()) or "The method's assumptions hold on held-out transitions."
+        findings = self.findings() or ["The method's assumptions hold on held-out transitions."]
+        return "\n".join([*findings, *self._verdict()])
+
+    def _verdict(self) -> Iterator[str]:
+        if self.candidate:
+            trial = f"earned {self.earned:,.4g} an episode in a trial of {self.trial_steps:,} steps"
+            record = trial if self.trial_steps else "has not been tried"
+            yield f"The controller is the candidate {self.candidate!r}, which {record}."
+        if self.history:
+            delay = f", and allows for a dead time of {_steps(self.delay)}" * (self.delay > 0)
+            yield f"It remembers the last {_steps(self.history)}{delay}."
+        if self.correction_trust >= 0:
+            yield f"The importance-weighted correction of the model was trusted to {self.correction_trust:.0%}."
+
+    def _failures(self) -> Iterator[str]:
+        if self.regret > LIMITS.regret:
+            yield (
+                f"The controller is clearly worse than episodes already seen: it lacks {self.regret:.0%} of their "
+                "gain over a poor one. Do not rely on it; take more steps."
+            )
 
     def _causes(self) -> Iterator[str]:
         if self.poor_excitation:
@@ -87,17 +119,12 @@ class Diagnosis:
                 f"The plant changed: old and new data disagree from about row {self.changed_at:,}. "
                 "The agent follows the new plant and leaves out the earlier rows; more steps make up for them."
             )
-        if self.delay:
-            steps = f"{self.delay} step{'s' * (self.delay > 1)}"
+        if self.hidden_state > LIMITS.hidden_state and not self.history:
+            delay = f", and actions take effect with a delay of {_steps(self.delay)}" * (self.delay > 0)
             yield (
-                f"Actions take effect with a delay of {steps}, so the observation lacks those on their way. "
-                f"Append the actions of the last {steps} to it, in a gymnasium.Wrapper."
-            )
-        elif self.hidden_state > LIMITS.hidden_state:
-            yield (
-                f"The observation lacks state: earlier steps predict {self.hidden_state:.0%} of some entry's motion, "
-                "which the observation does not. Add the missing sensor, or stack frames: "
-                "FlattenObservation(FrameStackObservation(env, 3)), both from gymnasium.wrappers."
+                f"The observation lacks state: earlier steps remove {self.hidden_state:.0%} of the error in predicting "
+                f"it{delay}. The controller has no memory: take more steps with the default estimator and "
+                "history='auto', or add the missing sensor."
             )
         if not self.reward_varies:
             yield (
@@ -148,3 +175,7 @@ class Diagnosis:
             )
         elif self.episodes < LIMITS.episodes:
             yield "The transitions hold too few episodes to show that the policy works from a start. Take more steps."
+
+
+def _steps(count: int) -> str:
+    return f"{count} step{'s' * (count > 1)}"

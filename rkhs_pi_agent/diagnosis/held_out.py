@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkhs_pi_agent.data.chains import chains, predecessors, successors
+from rkhs_pi_agent.data.chains import chains, successors
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
-from rkhs_pi_agent.filtering.history import Fit, action_delay, explains_errors, hidden_share
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.model.finite_horizon.model import Model, predicted_costs
 from rkhs_pi_agent.numerics.arrays import Array, columns, evenly, spread
 from rkhs_pi_agent.numerics.polynomials import monomials
-from rkhs_pi_agent.solvers.discounted.path_integral import PATHS
+from rkhs_pi_agent.tuning import Paths
 
 MIN_ROWS, MAX_ROWS = 100, 2_000  # fewer give figures that are mostly noise, and more only take longer
 
@@ -32,7 +31,7 @@ def validate_plant(model: PlantModel, sample: Sample, first: int) -> Diagnosis:
     index = np.full(len(sample) + 1, -1)
     index[windows.rows[0]] = np.arange(len(windows))
     next_window = np.where(windows.full, index[following[windows.rows[-1]]], -1)
-    path = chains(next_window, evenly(len(windows), MAX_ROWS // 4), PATHS.perturbed_steps)
+    path = chains(next_window, evenly(len(windows), MAX_ROWS // 4), Paths.perturbed_steps)
     if not path.size:
         return Diagnosis(np.nan, np.nan, np.nan, np.nan)
 
@@ -65,8 +64,8 @@ def validate_plant(model: PlantModel, sample: Sample, first: int) -> Diagnosis:
     optimism = max(gaps.mean() - gaps.std() / np.sqrt(independent), 0) / scale.rewards
     return replace(
         diagnosis,
-        predicted_return=float(predicted.mean() / steps),
-        realised_return=float(realised.mean() / steps),
+        predicted_return=model.reward_scale.undo(predicted.mean() / steps),
+        realised_return=model.reward_scale.undo(realised.mean() / steps),
         optimism=float(optimism),
     )
 
@@ -92,25 +91,6 @@ def validate_control_affine(model: Model, held_out: Sample) -> Diagnosis:
         cost_error = _share((rewarded.costs - predicted_costs(model, rewarded)) / spread(rewarded.costs[None]))
     dynamics_error, non_affinity = min(float((unexplained**2).mean()), 1.0), nonlinear / (nonlinear + linear + 1e-12)
     return Diagnosis(dynamics_error, cost_error, non_affinity, np.nan, assumes_affinity=True)
-
-
-def with_history(diagnosis: Diagnosis, model: Model | PlantModel, sample: Sample) -> Diagnosis:
-    """Add what the past predicts and the `model` does not, though it was fitted to `sample`."""
-    following = successors(sample)
-    if isinstance(model, Model):
-        rows, states, moves = evenly(len(sample), 2 * MAX_ROWS), sample.states, sample.next_states - sample.states
-        predicted, actual = model.dynamics.at(states[rows])(sample.actions[rows]) - states[rows], moves[rows]
-    else:
-        windows = Windows.of(sample, following, model.encoding, model.repeat)
-        windows = windows[np.flatnonzero(windows.full)[evenly(int(windows.full.sum()), 2 * MAX_ROWS)]]
-        rows, states = windows.rows[0], model.encoding(sample.states).T
-        moves = model.encoding(sample.next_states).T - states
-        predicted = model.transition(windows.states, windows.actions)[0].T
-        actual = (windows.next_states - windows.states).T / model.repeat
-    preceding, fit = predecessors(following), Fit(rows, predicted, (actual - predicted) / spread(moves.T))
-    lag = action_delay(states, sample.actions, moves, preceding, rows)
-    delay = lag if lag and explains_errors(lag, fit, sample.actions, preceding) else 0
-    return replace(diagnosis, hidden_state=hidden_share(fit, moves, sample.actions, preceding), delay=delay)
 
 
 def reward_varies(sample: Sample) -> bool:

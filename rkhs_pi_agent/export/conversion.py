@@ -66,7 +66,7 @@ def _from_stationary(policy: StationaryPolicy) -> tuple[Inputs, Kernels | None, 
         parts = padding[entries], encoding.frame_periods[entries], older
         frames = Frames(encoding.newer[entries].clip(0), *(each.astype(np.float32) for each in parts))
     inputs = Inputs(entries, encoding.centre[entries], frequencies, np.hstack([policy.low, policy.high]).T, frames)
-    actor, kernels = policy.actor.rescaled(np.zeros(size), np.ones(size)), None
+    actor, kernels = policy.actor.kernel.rescaled(np.zeros(size), np.ones(size)), None
     if actor.metrics:
         landmarks = actor.landmarks.reshape(1, actor.metrics, -1, actor.landmarks.shape[1])
         kernels = Kernels(actor.projections[None], None, landmarks, power=2)

@@ -37,7 +37,7 @@ def predicted_returns(learner: Learner, distilled: RegressedPolicy, episodes: in
         return None
     model = solution.model if isinstance(solution.model, Model) else learner.control_affine_model()
     model, cost = (model.without_state_costs(), learner.cost) if learner.cost else (model, model.cost)
-    sample, rng = learner.sample()[1], np.random.default_rng(learner.seed)
+    sample, rng = learner.sample(), np.random.default_rng(learner.seed)
     domain = StateDomain(np.vstack([sample.starts, sample.next_states]))
 
     states: Array = np.tile(rng.choice(sample.starts, episodes), (2, 1))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -73,14 +73,14 @@ def export_policy(
         raise ValueError("the agent has no policy to export yet: call learn(), or observe() and refit()")
     policy = exportable(solution.policy)
     distilled = policy if isinstance(policy, RegressedPolicy) and policy.is_distilled else None
-    controller = to_controller(policy, learner.problem, solution.clock)
+    controller = to_controller(policy, learner.problem, solution.controller.clock)
     interface = Interface.of(spaces, observation_names, action_names, _notes(controller, bool(distilled), normalised))
     draft = draft_of(controller, interface, path)
 
     observations = learner.buffer.transitions.observations[evenly(len(learner.buffer), MAX_CHECKED)]
     batches = np.array_split(observations, 1 + len(observations) // 1_000)
     actions = spaces.from_env(np.vstack([draft.runtime(batch) for batch in batches]))
-    expected = learner.by_step(policy.act, observations, solution.clock) * (spaces.action_radius > 0)
+    expected = replace(solution.controller, policy=policy).act(observations) * (spaces.action_radius > 0)
     error = float(np.abs(actions - expected).max() / 2)
     if not error <= TOLERANCE:
         raise ValueError(_why_inexact(error, observations, interface))

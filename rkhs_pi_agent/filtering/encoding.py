@@ -4,7 +4,7 @@ An angle becomes its cosine and sine. An older frame of a stack becomes its diff
 speed is all in that small difference. A dimension that is constant but for round-off becomes zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
 from rkhs_pi_agent.filtering.frames import frame_padding, newer_frames
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly, magnitude
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Encoding:
     newer: Array  # the dimension whose value this one takes a step later; -1 if it is no older frame
     padding: Array  # what an older frame holds until it has been filled; NaN if that is the first reading
     constant: Array
+    unit: Array
 
     def __call__(self, states: Array) -> Array:
         """(n, d) -> (d + angles, n): the dimensions that are no angles, then the cosines, then the sines."""
@@ -32,7 +33,7 @@ class Encoding:
         if len(older := self.older):
             differences = wrap(states[:, self.newer[older]] - states[:, older], self.frame_periods[older])
             values[:, older] = np.where(states[:, older].astype(np.float32) == self.padding[older], 0, differences)
-        values = values.T
+        values = (values / self.unit).T
         if len(self.angles):
             phases = values[self.angles] * (2 * np.pi / self.periods[self.angles, None])
             values = np.concatenate([values[self.periods == 0], np.cos(phases), np.sin(phases)])
@@ -44,10 +45,15 @@ class Encoding:
         values = np.empty((len(plain), points.shape[1]))
         values[plain], cosines, sines = np.split(points, [plain.sum(), plain.sum() + count])
         values[self.angles] = np.arctan2(sines, cosines) * self.periods[self.angles, None] / (2 * np.pi)
+        values *= self.unit[:, None]
         states = values + self.centre[:, None]
         for _ in self.older:  # each round reaches one frame further back
             states[self.older] = states[self.newer[self.older]] - values[self.older]
         return states.T
+
+    def rows(self, dimensions: Array) -> Array:
+        """Where dimensions that are no angles are in the encoded state."""
+        return np.cumsum(self.periods == 0)[dimensions] - 1
 
     @cached_property
     def angles(self) -> Array:
@@ -65,6 +71,11 @@ class Encoding:
             periods[self.older] = periods[self.newer[self.older]]
         return periods
 
+    def equals(self, other: "Encoding") -> bool:
+        return all(
+            np.array_equal(getattr(self, each.name), getattr(other, each.name), equal_nan=True) for each in fields(self)
+        )
+
     def has_structure_of(self, other: "Encoding") -> bool:
         """Whether it already has the angles and frames that `other` has, and drops nothing that varies there."""
         lacking = (other.periods > 0) & (self.periods == 0) | (self.newer != other.newer)
@@ -76,10 +87,12 @@ def find_encoding(sample: Sample, unwrapped: bool) -> Encoding:
     readings = np.vstack([sample.states, sample.next_states])
     low, high = readings.min(axis=0), readings.max(axis=0)
     size = np.maximum(-low, high)
-    constant = high - low <= np.maximum(1e-6 * size, 1e-13 * size.max())
+    constant = high - low <= np.maximum(1e-6 * size, min(1e-13 * size.max(), 1e-14))
     newer = newer_frames(sample.states, sample.next_states)
     periods = np.where(newer < 0, wrap_periods(sample.states, sample.actions, sample.next_states), 0)
-    centre = np.where((size < 1.001) & (periods == 0) & ~constant, 0, (low + high) / 2)  # a circle stays one
+    unit = magnitude(np.where((periods > 0) | constant | (size > 0.5) & (size < 1.001), 1, high - low))
+    kept = (size < 1.001) & (unit == 1) & (periods == 0) & ~constant  # a circle stays one
+    centre = np.where(kept, 0, (low + high) / 2)
     if unwrapped:
         periods = unwrapped_periods(sample[evenly(len(sample), 1_500)], periods, newer < 0)
-    return Encoding(centre, periods, newer, frame_padding(sample, newer), constant)
+    return Encoding(centre, periods, newer, frame_padding(sample, newer), constant, np.where(periods > 0, 1, unit))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rkhs_pi_agent.data.buffer import Transitions
+from rkhs_pi_agent.data.buffer import EXPLORING, LOGGED, Transitions, actors_of
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.numerics.arrays import Array
 
@@ -65,13 +65,14 @@ def from_arrays(
         first=np.ones(count, dtype=bool),
         terminated=ends[0],
         truncated=ends[1],
+        actors=np.full(count, LOGGED if action_stds is None else EXPLORING, np.int32),
     )
 
 
 def with_behaviour(batch: Transitions, actions: Array, means: Array, stds: Array) -> Transitions:
     """Record the Gaussian of the exploring `actions`, (1, k), if they are those of the `batch`."""
     if len(batch) == 1 and np.isnan(batch.action_stds).all() and np.allclose(batch.actions, actions, 0, 1e-4):
-        return replace(batch, action_means=means, action_stds=stds)
+        return replace(batch, action_means=means, action_stds=stds, actors=actors_of(stds))
     return batch
 
 

@@ -27,6 +27,11 @@ def spread(values: Array) -> Array:
     return np.where(deviations > 1e-6 * np.abs(values).max(axis=1), deviations, 1.0)
 
 
+def magnitude(sizes: Array | float) -> Array:
+    """The power of 2²⁰ that is nearest to each size: a unit that float32 can work in, and one for ordinary sizes."""
+    return 2.0 ** (20 * np.rint(np.log2(np.where(np.greater(sizes, 0), sizes, 1)) / 20))
+
+
 def standardised(values: Array) -> Array:
     """Each row of `values`, (d, n), less its mean and over its `spread`."""
     return (values - values.mean(axis=1, keepdims=True)) / spread(values)[:, None]

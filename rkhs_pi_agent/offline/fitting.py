@@ -64,7 +64,7 @@ def fit_log(log: PlantLog, *, seed: int = 0, gamma: float | None = None, rank: i
     check_action_units(agent._spaces, log.transitions.actions)
     agent.observe(*log.transitions.arrays())
     learner = agent._learner
-    sample = learner.sample()[1]
+    sample = learner.sample()
     defect = find_defect(sample.states, sample.actions, sample.next_states, np.arange(len(log.columns.actions)))
     if defect and defect.total:
         raise ValueError(f"no policy can be fitted to this log: {defect.message}")

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import gymnasium as gym
@@ -12,11 +12,12 @@ import numpy as np
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.sb3.replay_buffer import ReplayBufferView
-from rkhs_pi_agent.sb3.reporting import PlainLogger, needs_sb3
+from rkhs_pi_agent.sb3.reporting import PlainLogger, needs_sb3, record_fit, record_verdict
 from rkhs_pi_agent.sb3.vec_normalize import as_normalised
 from rkhs_pi_agent.settings import NETWORK_SETTINGS, whole_number
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.rollout import Episode, Rollout
+from rkhs_pi_agent.training.trials import Timetable
 
 # What to use in place of each member that has no meaning without a network.
 ALTERNATIVES = {
@@ -169,6 +170,41 @@ class SB3Members:
             self.logger = configure(self.verbose, self.tensorboard_log, tb_log_name, reset_num_timesteps)
         self.start_time = time.time_ns()
         self._num_timesteps_at_start, self._total_timesteps = self.num_timesteps, self.num_timesteps + steps
+
+    def _collect(self, callback: Any, log_interval: int | None, bar: Any, verified: Callable[[], Learner]) -> None:
+        """Step until the budget is spent. Each fit ends a rollout, as the callback counts them."""
+        learner, rollout, self._rollout = self._learner, self._rollout, None
+        if rollout is None or rollout.env is not self.env or rollout.is_disturbed:
+            rollout = Rollout(self.env, learner, self._rng)
+        self._rollout, timetable = rollout, Timetable(learner, self._total_timesteps - self.num_timesteps)
+        steps = episodes = 0
+        callback.on_rollout_start()
+        while (remaining := self._total_timesteps - self.num_timesteps) > 0:
+            if due := timetable.due(remaining, rollout.between_episodes):
+                callback.on_rollout_end()
+                record_fit(self.logger, verified().begin_trial() if due == "trial" else verified().refit())
+                steps = episodes = 0
+                callback.on_rollout_start()
+            if self._rollout is not rollout:  # a callback has called set_env()
+                rollout = Rollout(self.env, learner, self._rng)
+            self._rollout = None  # after an error in step(), the episode cannot go on
+            report = rollout.step()
+            self._rollout, steps = rollout, steps + 1
+            self.num_timesteps += report.steps
+            bar.update(report.steps)
+            callback.update_locals(report.locals | {"num_collected_steps": steps, "num_collected_episodes": episodes})
+            going_on = callback.on_step()
+            self._log_episodes(report.episodes, log_interval if going_on else None)
+            episodes += len(report.episodes)
+            if not going_on:
+                break
+        callback.on_rollout_end()
+
+    def _log_verdict(self, log_interval: int | None) -> None:
+        if solution := self._learner.solution:
+            record_verdict(self.logger, solution.verdict)
+            if log_interval:
+                self.dump_logs()
 
     def _log_episodes(self, episodes: Iterable[Episode], log_interval: int | None) -> None:
         for episode in episodes:

@@ -73,4 +73,6 @@ class ReplayBufferView:
             return self._buffer.transitions
         states, actions = np.zeros((0, self._spaces.observation_size)), np.zeros((0, self._spaces.action_size))
         flags = np.zeros(0, dtype=bool)
-        return Transitions(states, actions, actions, actions, np.zeros(0), states, flags, flags, flags)
+        return Transitions(
+            states, actions, actions, actions, np.zeros(0), states, flags, flags, flags, np.zeros(0, int)
+        )

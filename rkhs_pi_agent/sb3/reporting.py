@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rkhs_pi_agent.diagnosis.verdict import Verdict
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.training.state import ExplorationState
@@ -84,8 +85,14 @@ def as_callback(callback: Any, agent: Any) -> Any:
     return callback
 
 
+def record_verdict(logger: Any, verdict: Verdict) -> None:
+    for name, value in asdict(verdict).items():
+        if value == value:
+            logger.record(f"train/{name}", value)
+
+
 def record_fit(logger: Any, exploration: ExplorationState) -> None:
-    if tempered := exploration.model if isinstance(exploration.model, Model) else exploration.policy:
+    if tempered := exploration.model if isinstance(exploration.model, Model) else exploration.controller.policy:
         logger.record("train/temperature", tempered.temperature)
     if exploration.diagnosis:
         for name, value in asdict(exploration.diagnosis).items():

@@ -15,8 +15,8 @@ from scipy.special import expit
 from rkhs_pi_agent.numerics.arrays import Array
 
 
-def regress_errors(features: Array, offsets: Array, errors: Array, ratios: Array) -> Array:
-    """The shrunk weights of δ = `errors`, (n,), on `features`, (f, n), given importance `ratios`, (n,).
+def regress_errors(features: Array, offsets: Array, errors: Array, ratios: Array) -> tuple[Array, float]:
+    """The shrunk weights of δ = `errors`, (n,), on `features`, (f, n), and the share of them that is trusted.
 
     The `offsets` u − π(x), (k, n), and their squares are regressors too, so the fit is that at π itself.
     Each half of the rows, in alternate blocks, predicts the other. The fit is scaled by the slope of δ on those
@@ -35,4 +35,5 @@ def regress_errors(features: Array, offsets: Array, errors: Array, ratios: Array
     agreement = np.bincount(blocks, counts * predicted * remainder)
     slope = np.clip(agreement.sum() / (counts @ predicted**2 + 1e-300), 0.1, 1)
     significance = agreement.sum() / (np.linalg.norm(agreement) + 1e-300)
-    return np.mean(fits, axis=0)[:size] * slope * expit(2.5 * (significance - 4))
+    trust = float(slope * expit(2.5 * (significance - 4)))
+    return trust * np.mean(fits, axis=0)[:size], trust

@@ -13,7 +13,7 @@ import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
 
-FORMAT, VERSION = "rkhs-pi-agent", 2
+FORMAT, VERSION = "rkhs-pi-agent", 3
 MANIFEST, SUFFIX = "manifest.json", ".npy"
 HEADER_BYTES = 128  # of each .npy member
 NUMBER_KINDS = "fiub"

@@ -95,8 +95,9 @@ def _check_usable(snapshot: Snapshot) -> None:
     if len(learner.buffer):
         observations = learner.buffer.transitions.observations[:1]
     if learner.solution:
-        policy, states = learner.solution.policy, problem.states(observations)
-        actions = np.vstack([policy.act(states, step) for step in range(problem.horizon or 1)])
-        if not np.isfinite(spaces.to_env(actions)).all():
+        controller = learner.controller
+        states = controller.states(controller.seeing(None, observations, np.ones(1, bool)))
+        actions = [learner.solution.policy.act(states, step) for step in range(problem.horizon or 1)]
+        if not np.isfinite(spaces.to_env(np.vstack([*actions, controller.act(observations)]))).all():
             raise ValueError("its policy gives no finite action")
-        learner.log_psi(observations)
+        controller.log_psi(states, observations)

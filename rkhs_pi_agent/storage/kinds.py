@@ -31,11 +31,12 @@ class Kind:
     version: int
     holds: type
     write: Callable[[Any], Tree]
-    read: Callable[[Tree], Any]
+    read: Callable[..., Any]
 
 
 POLICY_KINDS = [
     Kind("look-ahead", 1, Plan, write_plan, read_plan),
+    Kind("stationary", 2, StationaryPolicy, write_stationary, read_stationary),
     Kind("stationary", 1, StationaryPolicy, write_stationary, read_stationary),
     Kind("linear", 1, LinearSolution, write_linear, read_linear),
     Kind("format-1", 1, Version1Policy, lambda policy: policy.arrays, Version1Policy),

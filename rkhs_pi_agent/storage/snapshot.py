@@ -4,25 +4,30 @@ Every string here is a name in users' files. Changing one needs a new `archive.V
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from rkhs_pi_agent.data.buffer import Buffer, Transitions
+import numpy as np
+
+from rkhs_pi_agent.data.buffer import Buffer, Transitions, actors_of
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.normalization import Normalization
 from rkhs_pi_agent.data.problem import Clock, Problem
+from rkhs_pi_agent.data.requirements import Requirements
 from rkhs_pi_agent.data.spaces import Part, Spaces, keys_from_json
+from rkhs_pi_agent.diagnosis.verdict import Verdict
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.settings import Settings, number, whole_number
 from rkhs_pi_agent.storage.archive import Manifest
+from rkhs_pi_agent.storage.controller_arrays import read_around_policy, write_around_policy
 from rkhs_pi_agent.storage.kinds import POLICY_KINDS, WARM_START_KINDS, NewerFileError, kind_named, kind_of
 from rkhs_pi_agent.storage.tree import Tree, from_numbered, numbered
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.state import Solution
 
 SETTINGS = (
-    *("estimator", "gamma", "rank", "buffer_size", "exploration", "exploration_std"),
+    *("estimator", "gamma", "rank", "buffer_size", "exploration", "exploration_std", "history", "authority"),
     *("operator", "weights", "bandwidth", "act_by", "phi", "fallback", "mirror"),
 )
 """The released keywords of `RKHSPI`. One that a file lacks takes its default, so adding one needs no new version."""
@@ -44,13 +49,15 @@ def write_snapshot(snapshot: Snapshot) -> tuple[Manifest, Tree]:
     if solution := snapshot.learner.solution:
         kind = kind_of(solution.policy, POLICY_KINDS)
         arrays["policy"] = kind.write(solution.policy)
+        arrays["controller"] = write_around_policy(solution.controller)
+        manifest["verdict"] = {name: value for name, value in asdict(solution.verdict).items() if value == value}
         manifest["policy"] = {
             "kind": kind.name,
             "version": kind.version,
             "transitions_seen": solution.seen,
             "gamma": solution.discount,
-            "time_origin": solution.clock.origin,
-            "time_per_step": solution.clock.tick,
+            "time_origin": solution.controller.clock.origin,
+            "time_per_step": solution.controller.clock.tick,
         }
     if warm_start := snapshot.learner.warm_start():
         kind = kind_of(warm_start, WARM_START_KINDS)
@@ -62,20 +69,24 @@ def write_snapshot(snapshot: Snapshot) -> tuple[Manifest, Tree]:
 def read_snapshot(manifest: Manifest, arrays: Tree) -> Snapshot:
     snapshot = _read_durable(manifest, arrays)
     if "policy" in manifest or "policy" in arrays:
-        snapshot.learner.solution = _read_solution(manifest["policy"], arrays["policy"])
+        snapshot.learner.solution = _read_solution(manifest, arrays, snapshot.learner.problem)
     entry = manifest.get("warm_start")
     if entry and (kind := kind_named(entry["kind"], entry["version"], WARM_START_KINDS)):
-        snapshot.learner.restore(kind.read(arrays["warm_start"]))
+        snapshot.learner.restore(kind.read(arrays["warm_start"], snapshot.learner.problem))
     return snapshot
 
 
-def _read_solution(entry: Manifest, arrays: Tree) -> Solution:
+def _read_solution(manifest: Manifest, arrays: Tree, problem: Problem) -> Solution:
+    entry = manifest["policy"]
     kind = kind_named(entry["kind"], entry["version"], POLICY_KINDS)
     if kind is None:
         raise NewerFileError(f"this release has no policy of kind {entry['kind']!r}, version {entry['version']!r}")
     clock = Clock(*(number(name, entry[name], -1e300, 1e300) for name in ("time_origin", "time_per_step")))
     discount = number("gamma", entry["gamma"], 0, 1)
-    return Solution(_count(entry, "transitions_seen"), clock, discount, kind.read(arrays), model=None)
+    controller = read_around_policy(arrays.get("controller", {}), problem, clock, kind.read(arrays["policy"]))
+    return Solution(
+        _count(entry, "transitions_seen"), discount, controller, None, Verdict(**manifest.get("verdict", {}))
+    )
 
 
 def _write_durable(snapshot: Snapshot) -> tuple[Manifest, Tree]:
@@ -108,6 +119,7 @@ def _write_durable(snapshot: Snapshot) -> tuple[Manifest, Tree]:
             "control_cost": _write_control_cost(problem.control_cost),
             "inherited_control_cost": _write_control_cost(learner.inherited_control_cost),
             "skill": _write_skill(snapshot.skill),
+            **_write_requirements(problem.requirements),
         },
         "normalization": scaling and {"mean": scaling.mean, "std": scaling.std, "padded": scaling.padded or None},
         "transitions": _write_transitions(learner.buffer.transitions) if len(learner.buffer) else None,
@@ -122,7 +134,9 @@ def _read_durable(manifest: Manifest, arrays: Tree) -> Snapshot:
     declared, costs, counters = manifest["problem"], arrays.get("problem", {}), manifest["counters"]
     problem = Problem.declare(spaces, horizon=declared["horizon"], time_index=declared["time_index"])
     learner = Learner(
-        replace(problem, control_cost=_read_control_cost(costs.get("control_cost"))),
+        replace(
+            problem, control_cost=_read_control_cost(costs.get("control_cost")), requirements=_read_requirements(costs)
+        ),
         settings,
         _count(manifest["random"], "seed"),
         Buffer(settings.buffer_size),
@@ -143,6 +157,29 @@ def _read_spaces(entry: Manifest, bounds: Tree) -> Spaces:
     pairs = zip(entry["observation"], from_numbered(bounds["observation"]), strict=True)
     parts = tuple(Part(keys_from_json(part["keys"]), box["low"], box["high"], part["dtype"]) for part, box in pairs)
     return Spaces(parts, Part((), bounds["action"]["low"], bounds["action"]["high"], entry["action"]["dtype"]))
+
+
+def _write_requirements(required: Requirements) -> Tree:
+    limits = {"entries": np.array(list(required.limits)), "bounds": np.array(list(required.limits.values()))}
+    return {
+        "track": np.array(list(required.track.items())) if required.track else None,
+        "limits": limits if required.limits else None,
+        "max_rate": required.max_rate,
+        "move_cost": required.move_cost,
+    }
+
+
+def _read_requirements(arrays: Tree) -> Requirements:
+    limits = arrays.get("limits", {"entries": (), "bounds": ()})
+    return Requirements(
+        {int(output): int(set_point) for output, set_point in arrays.get("track", ())},
+        {
+            int(entry): (float(low), float(high))
+            for entry, (low, high) in zip(limits["entries"], limits["bounds"], strict=True)
+        },
+        arrays.get("max_rate"),
+        arrays.get("move_cost"),
+    )
 
 
 def _write_control_cost(cost: ActionCost | None) -> Tree | None:
@@ -176,6 +213,7 @@ def _write_transitions(transitions: Transitions) -> Tree:
         "episode_starts": transitions.first,
         "terminated": transitions.terminated,
         "truncated": transitions.truncated,
+        "actors": transitions.actors,
     }
 
 
@@ -196,6 +234,7 @@ def _read_transitions(arrays: Tree, spaces: Spaces) -> Transitions:
         first=column("episode_starts", bool),
         terminated=column("terminated", bool),
         truncated=column("truncated", bool),
+        actors=column("actors", np.int32) if "actors" in arrays else actors_of(arrays["action_stds"]),
     )
 
 

@@ -5,40 +5,53 @@ import numpy as np
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.model.discounted.domain import Domain
+from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.reward import KernelReward, LearnedReward, QuadraticReward
+from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.model.discounted.termination import TerminationModel
 from rkhs_pi_agent.model.discounted.transition import TransitionModel
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted.actor import Actor, Regulator
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.storage.model_arrays import read_control_cost, write_control_cost
 from rkhs_pi_agent.storage.tree import Tree
 
 DOMAIN = "low", "high", "circles", "binary", "levels"
+MOVES = "rate", "last_action", "errors", "hidden"
 
 
 def write_stationary(policy: StationaryPolicy) -> Tree:
+    regulator = policy.actor.regulator
     return {
         "encoding": _write_encoding(policy.encoding),
         "low": policy.low,
         "high": policy.high,
-        "actor": _write_expansion(policy.actor),
+        "actor": _write_expansion(policy.actor.kernel),
+        "regulator": regulator and {"gain": regulator.gain, "region": regulator.region},
+        "transient": policy.actor.transient,
         "value": _write_expansion(policy.value),
         "temperature": policy.temperature,
         "form": policy.form,
+        "unit": policy.unit,
+        "offset": policy.offset,
     }
 
 
 def read_stationary(arrays: Tree) -> StationaryPolicy:
+    """Version 1 has no regulator, no transient rows, and no units."""
+    regulator = Regulator(arrays["regulator"]["gain"], arrays["regulator"]["region"]) if "regulator" in arrays else None
     return StationaryPolicy(
         encoding=_read_encoding(arrays["encoding"]),
         low=arrays["low"],
         high=arrays["high"],
-        actor=_read_expansion(arrays["actor"]),
+        actor=Actor(_read_expansion(arrays["actor"]), regulator, arrays.get("transient")),
         value=_read_expansion(arrays["value"]),
         temperature=float(arrays["temperature"]),
         form=arrays.get("form"),
+        unit=float(arrays.get("unit", 1)),
+        offset=float(arrays.get("offset", 0)),
     )
 
 
@@ -51,6 +64,8 @@ def write_plant(model: PlantModel) -> Tree:
         "set_points": {"differences": model.set_points.differences, "offsets": model.set_points.offsets},
         "sparsity": np.array(model.sparsity),
         "age": model.age,
+        "moves": model.moves and {name: getattr(model.moves, name) for name in MOVES},
+        "reward_scale": np.array([model.reward_scale.offset, model.reward_scale.unit]),
         "transition": {
             "increments": _write_expansion(transition.increments),
             "outputs": _write_expansion(transition.outputs),
@@ -80,6 +95,8 @@ def read_plant(arrays: Tree) -> PlantModel:
         set_points=set_points,
         sparsity=float(arrays["sparsity"]),
         age=int(arrays["age"]),
+        moves=Moves(*(arrays["moves"][name] for name in MOVES)) if "moves" in arrays else None,
+        reward_scale=RewardScale(*map(float, arrays.get("reward_scale", ()))),
     )
 
 
@@ -90,11 +107,13 @@ def _write_encoding(encoding: Encoding) -> Tree:
         "newer": encoding.newer,
         "padding": encoding.padding,
         "constant": encoding.constant,
+        "unit": encoding.unit,
     }
 
 
 def _read_encoding(arrays: Tree) -> Encoding:
-    return Encoding(*(arrays[name] for name in ("centre", "periods", "newer", "padding", "constant")))
+    centre, periods, newer, padding = (arrays[name] for name in ("centre", "periods", "newer", "padding"))
+    return Encoding(centre, periods, newer, padding, arrays["constant"], arrays.get("unit", np.ones(len(centre))))
 
 
 def _write_reward(reward: LearnedReward) -> Tree:

@@ -1,6 +1,11 @@
 """The warm start "models" as named arrays: the fitted models, and the exploration policy."""
 
-from rkhs_pi_agent.data.problem import Clock
+from typing import Any
+
+import numpy as np
+
+from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.linear.policy import LinearSolution
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.costs import LearnedCost
@@ -9,6 +14,7 @@ from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.model.finite_horizon.termination import LogisticTermination
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
+from rkhs_pi_agent.storage.controller_arrays import read_around_policy, write_around_policy
 from rkhs_pi_agent.storage.model_arrays import (
     read_control_cost,
     read_dynamics,
@@ -20,7 +26,7 @@ from rkhs_pi_agent.storage.model_arrays import (
 from rkhs_pi_agent.storage.policy_arrays import read_linear, read_plan, write_linear, write_plan
 from rkhs_pi_agent.storage.stationary_arrays import read_plant, read_stationary, write_plant, write_stationary
 from rkhs_pi_agent.storage.tree import Tree, from_numbered, numbered
-from rkhs_pi_agent.training.state import ExplorationState, WarmStart
+from rkhs_pi_agent.training.state import Candidate, ExplorationState, WarmStart
 
 
 def write_warm_start(warm_start: WarmStart) -> Tree:
@@ -28,41 +34,57 @@ def write_warm_start(warm_start: WarmStart) -> Tree:
         "exploration": warm_start.exploration and _write_exploration(warm_start.exploration),
         "solved_model": warm_start.solved and _write_model(warm_start.solved),
         "inherited_model": warm_start.inherited and _write_model(warm_start.inherited),
+        "candidates": numbered(map(_write_candidate, warm_start.candidates)),
     }
 
 
-def read_warm_start(arrays: Tree) -> WarmStart:
+def read_warm_start(arrays: Tree, problem: Problem) -> WarmStart:
     return WarmStart(
-        exploration=_read_exploration(arrays["exploration"]) if "exploration" in arrays else None,
+        exploration=_read_exploration(arrays["exploration"], problem) if "exploration" in arrays else None,
         solved=_read_model(arrays["solved_model"]) if "solved_model" in arrays else None,
         inherited=_read_control_affine(arrays["inherited_model"]) if "inherited_model" in arrays else None,
+        candidates=tuple(_read_candidate(each, problem) for each in from_numbered(arrays.get("candidates", {}))),
     )
 
 
 def _write_exploration(exploration: ExplorationState) -> Tree:
     """Its diagnosis is left out: that is only logged, when the fit is made."""
-    return {
-        "transitions_seen": exploration.seen,
-        "time_origin": exploration.clock.origin,
-        "time_per_step": exploration.clock.tick,
-        "model": _write_model(exploration.model),
-        "policy": write_plan(exploration.policy) if isinstance(exploration.policy, Plan) else None,
-        "linear_policy": write_linear(exploration.policy) if isinstance(exploration.policy, LinearSolution) else None,
-        "stationary_policy": write_stationary(exploration.policy)
-        if isinstance(exploration.policy, StationaryPolicy)
-        else None,
+    fitted = {"transitions_seen": exploration.seen, "model": _write_model(exploration.model)}
+    return fitted | _write_controller(exploration.controller)
+
+
+def _read_exploration(arrays: Tree, problem: Problem) -> ExplorationState:
+    controller, model = _read_controller(arrays, problem), _read_model(arrays["model"])
+    return ExplorationState(int(arrays["transitions_seen"]), controller, model)
+
+
+def _write_candidate(candidate: Candidate) -> Tree:
+    name = np.frombuffer(candidate.name.encode(), np.uint8)
+    own = {"name": name, "number": candidate.number, "correction_trust": candidate.correction_trust}
+    return own | _write_controller(candidate.controller)
+
+
+def _read_candidate(arrays: Tree, problem: Problem) -> Candidate:
+    name, number, trust = arrays["name"].tobytes().decode(), int(arrays["number"]), float(arrays["correction_trust"])
+    return Candidate(name, number, _read_controller(arrays, problem), trust)
+
+
+def _write_controller(controller: Controller) -> Tree:
+    policy = controller.policy
+    return write_around_policy(controller) | {
+        "time_origin": controller.clock.origin,
+        "time_per_step": controller.clock.tick,
+        "policy": write_plan(policy) if isinstance(policy, Plan) else None,
+        "linear_policy": write_linear(policy) if isinstance(policy, LinearSolution) else None,
+        "stationary_policy": write_stationary(policy) if isinstance(policy, StationaryPolicy) else None,
     }
 
 
-def _read_exploration(arrays: Tree) -> ExplorationState:
+def _read_controller(arrays: Tree, problem: Problem) -> Controller:
+    readers = {"policy": read_plan, "linear_policy": read_linear, "stationary_policy": read_stationary}
+    policy: Any = next((read(arrays[name]) for name, read in readers.items() if name in arrays), None)
     clock = Clock(float(arrays["time_origin"]), float(arrays["time_per_step"]))
-    policy = read_plan(arrays["policy"]) if "policy" in arrays else None
-    linear = read_linear(arrays["linear_policy"]) if "linear_policy" in arrays else None
-    stationary = read_stationary(arrays["stationary_policy"]) if "stationary_policy" in arrays else None
-    model = _read_model(arrays["model"])
-    return ExplorationState(
-        int(arrays["transitions_seen"]), clock, model, policy or linear or stationary, diagnosis=None
-    )
+    return read_around_policy(arrays, problem, clock, policy)
 
 
 def _write_model(model: Model | PlantModel) -> Tree:

@@ -37,6 +37,7 @@ def drop_untrue_declarations(learner: Learner, declarations: Declarations) -> No
     if problem.horizon != learner.problem.horizon:
         learner.solution = None  # its states lack the time entry
     learner.problem, learner.exploration, learner.inherited = problem, None, None
+    learner.candidates, learner.on_trial = (), None
 
 
 def can_teach(learner: Learner) -> bool:
@@ -70,7 +71,7 @@ def warn_of_loose_bounds(learner: Learner) -> None:
 
 def warn_of_findings(learner: Learner, diagnose: bool) -> None:
     """One warning, of the rows that were left out and, with `diagnose`, of whatever else is wrong."""
-    screened = learner.screened()
+    screened = learner.snapshot().screened
     diagnosis = learner.diagnose(refit=False) if diagnose and len(screened.sample) >= MIN_ROWS else None
     if diagnosis is None:
         diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change)

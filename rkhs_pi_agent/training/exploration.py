@@ -1,19 +1,42 @@
-"""The behaviour policy's noise."""
+"""The behaviour policy's noise: how large it is, and its draws."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.tuning import Exploration
 
 
-class Behaviour(NamedTuple):
-    """Actions are `means`, (n, k), plus Ornstein-Uhlenbeck noise."""
+class Spread(NamedTuple):
+    """Of Ornstein-Uhlenbeck noise around a controller's actions."""
 
-    means: Array
     std: float
     correlation: float = 0.0  # between one step's noise and the next's
-    hold: int = 1  # the steps for which each of the means is kept
+    hold: int = 1  # the steps for which each of the controller's actions is kept
+
+
+def undirected(model: PlantModel | None, settings: Exploration) -> Spread:
+    """With no horizon, while there is no policy."""
+    return Spread(settings.max_std, settings.correlation ** (1 / (model.repeat if model else 1)))
+
+
+def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread:
+    """With no horizon. The noise's deviation sweeps its range evenly on a log scale, by the golden ratio.
+
+    Mostly the policy's action is held as the model holds it, so that whatever the plan counts on gets tried.
+    Under a sparse reward, noise can break a fruitless cycle that `predict` would stay in, so some periods have little.
+    """
+    period, correlation = seen // settings.period, settings.correlation ** (1 / model.repeat)
+    phase = period * (5**0.5 - 1) / 2 % 1
+    if model.moves:
+        low, high = settings.move_stds
+        return Spread(min(low * (high / low) ** phase, 0.6 * float(model.moves.rate.min())))
+    if phase < min(model.sparsity, settings.quiet_share):
+        return Spread(settings.quiet_std, correlation)
+    low = settings.min_std_at_risk if model.termination else settings.min_std
+    return Spread(low * (settings.max_std / low) ** phase, correlation, model.repeat if period % 4 < 3 else 1)
 
 
 class Noise:
@@ -33,5 +56,5 @@ class Noise:
         self._carried = shift + innovation * self._rng.standard_normal(means.shape)
         return means + std * self._carried, means + std * shift, np.full(means.shape, std * innovation)
 
-    def restart(self, row: int) -> None:
-        self._carried[row] = self._held[row] = 0
+    def restart(self, rows: Array) -> None:
+        self._carried[rows] = self._held[rows] = 0

@@ -1,26 +1,32 @@
 """Learning with a horizon: a control-affine model, and a backward pass of either estimator."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from rkhs_pi_agent.control.controller import Controller, at_steps
 from rkhs_pi_agent.data.behaviour import effective_share, policy_ratios
-from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS, validate_control_affine
+from rkhs_pi_agent.filtering.filter import Filter
+from rkhs_pi_agent.filtering.fitting import fit_filter
+from rkhs_pi_agent.filtering.past import filtered
 from rkhs_pi_agent.linear.estimator import solve_linear
 from rkhs_pi_agent.linear.policy import LinearSolution
-from rkhs_pi_agent.model.finite_horizon.costs import StateCost
+from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, StateCost
 from rkhs_pi_agent.model.finite_horizon.importance import passive_log_weights
 from rkhs_pi_agent.model.finite_horizon.model import Model, fit_model
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.arrays import evenly
 from rkhs_pi_agent.screening.inliers import inlier_mask
 from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 from rkhs_pi_agent.solvers.finite_horizon.planner import FinitePlanner, is_mostly_quadratic
 from rkhs_pi_agent.solvers.policy import Policy
-from rkhs_pi_agent.training.exploration import Behaviour
-from rkhs_pi_agent.training.state import ExplorationState, LearningState, Solution
+from rkhs_pi_agent.training.exploration import Spread
+from rkhs_pi_agent.training.objective import move_costs
+from rkhs_pi_agent.training.selection import Evidence
+from rkhs_pi_agent.training.state import Candidate, ExplorationState, LearningState
 
 
 @dataclass(frozen=True)
@@ -38,64 +44,103 @@ class Schedule:
 SCHEDULE = Schedule()
 
 
+def refit_gap(done: int, horizon: int, last: ExplorationState | None) -> float:
+    if not done:
+        return SCHEDULE.first_episodes * horizon
+    quadratic = last and isinstance(last.model, Model) and is_mostly_quadratic(last.model)
+    share = SCHEDULE.quadratic_gap_share if quadratic else SCHEDULE.gap_share
+    return float(max(SCHEDULE.gap_per_root * np.sqrt(done), share * done))
+
+
+def behaviour(controller: Controller, model: Model | None, std: float | None) -> tuple[Controller, Spread]:
+    """It follows a policy's regressed actions, without the look-ahead. `std` is the user's."""
+    matched = min(SCHEDULE.noise_multiple * model.action_noise, SCHEDULE.max_std) if model else 0.0
+    spread = Spread(matched or SCHEDULE.max_std)
+    if not (model and isinstance(controller.policy, Plan | LinearSolution)):
+        return controller, spread
+    if model.flat_reward and std is None:
+        spread = Spread(SCHEDULE.flat_std, SCHEDULE.flat_correlation)
+    return replace(controller, policy=_Guessing(controller.policy)), spread
+
+
+class _Guessing:
+    def __init__(self, policy: Plan | LinearSolution) -> None:
+        self.act, self.log_psi, self.temperature = policy.guess, policy.log_psi, policy.temperature
+
+
 @dataclass(frozen=True)
 class FiniteHorizon:
     state: LearningState
+    may_restart: bool = False
 
-    def refit_gap(self, done: int) -> float:
-        if not done:
-            return SCHEDULE.first_episodes * self._horizon
-        quadratic = self._last_model and is_mostly_quadratic(self._last_model)
-        share = SCHEDULE.quadratic_gap_share if quadratic else SCHEDULE.gap_share
-        return float(max(SCHEDULE.gap_per_root * np.sqrt(done), share * done))
-
+    @property
     def discount(self) -> float:
         return 1.0
 
-    def refit(self) -> ExplorationState:
-        state, (clock, sample, model) = self.state, self.modelled()
-        diagnosis = self._latest_validation()
-        policy = self._policy(model, sample, exploring=True) if state.settings.exploration == "optimistic" else None
-        if diagnosis and policy:
-            diagnosis = replace(diagnosis, effective_sample_share=self._sample_share(model, policy))
-        return ExplorationState(state.seen, clock, model, policy, diagnosis)
+    @cached_property
+    def model(self) -> Model:
+        return (None if self.state.new else self._last_model) or self._fit_model(self._inliers)
 
-    def solve(self) -> Solution:
-        clock, sample, model = self.modelled()
-        return Solution(self.state.seen, clock, 1.0, self._policy(model, sample, exploring=False), model)
+    @cached_property
+    def evidence(self) -> Evidence:
+        """Each pass has been checked on the model already, so only real episodes add anything."""
+        return Evidence(self._sample, self._horizon, None, self.state.tuning.trials.starts)
 
-    def behaviour(self, observations: Array) -> Behaviour:
-        state, exploration, model = self.state, self.state.exploration, self._last_model
-        matched = min(SCHEDULE.noise_multiple * model.action_noise, SCHEDULE.max_std) if model else 0.0
-        std = matched or SCHEDULE.max_std
-        if not (exploration and model and isinstance(exploration.policy, Plan | LinearSolution)):
-            return Behaviour(state.passive_actions(len(observations)), std)
-        means = state.by_step(exploration.policy.guess, observations, exploration.clock)
-        if model.flat_reward and state.settings.exploration_std is None:
-            return Behaviour(means, SCHEDULE.flat_std, SCHEDULE.flat_correlation)
-        return Behaviour(means, std)
+    def exploring(self) -> Controller:
+        return self._controller(
+            self._policy(exploring=True) if self.state.settings.exploration == "optimistic" else None
+        )
 
-    def diagnose(self, refit: bool) -> tuple[Diagnosis | None, Model, Sample]:
+    def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
+        policy = self._policy(exploring=False)
+        trust = policy.correction_trust if isinstance(policy, Plan) else np.nan
+        return Candidate("path integral", self.state.next_number, self._controller(policy), trust)
+
+    def validation(self, controller: Controller | None) -> Diagnosis | None:
+        state, model = self.state, self._last_model
+        if not (model and state.new >= MIN_ROWS and state.seen - state.new > state.task_began):
+            return None
+        diagnosis = validate_control_affine(model, self._as_modelled(self._sample[-state.new :]))
+        return replace(diagnosis, effective_sample_share=self._sample_share(controller)) if controller else diagnosis
+
+    def diagnose(self, refit: bool) -> Diagnosis | None:
         """With `refit`, a model of four fifths of the buffer is tested on the stretches between."""
-        state, solution, sample = self.state, self.state.solution, self.state.sample()[1]
-        sample = sample if state.cost else sample[inlier_mask(sample, self._horizon)]
+        state, solution = self.state, self.state.solution
+        sample = self._sample if state.cost else self._inliers
         held_out = np.arange(len(sample)) // min(self._horizon, max(len(sample) // 10, 1)) % 5 == 4
         diagnosis: Diagnosis | None
         if refit:
             diagnosis = validate_control_affine(self._fit_model(sample[~held_out]), self._as_modelled(sample[held_out]))
         else:
-            diagnosis = self._latest_validation() or (state.exploration.diagnosis if state.exploration else None)
-        model = solution.model if solution and isinstance(solution.model, Model) else self.modelled()[2]
-        if diagnosis:
-            share = self._sample_share(model, solution.policy if solution else None)
-            diagnosis = replace(diagnosis, effective_sample_share=share, reward_varies=not model.flat_reward)
-        return diagnosis, model, sample
+            diagnosis = self.validation(None) or (state.exploration.diagnosis if state.exploration else None)
+        return diagnosis and replace(
+            diagnosis,
+            effective_sample_share=self._sample_share(solution.controller if solution else None),
+            reward_varies=not self._latest_model.flat_reward,
+        )
 
-    def modelled(self) -> tuple[Clock, Sample, Model]:
-        state, (clock, sample) = self.state, self.state.sample()
-        sample = sample[inlier_mask(sample, state.problem.horizon)]
-        current = self._last_model if state.exploration and state.exploration.seen == state.seen else None
-        return clock, sample, current or self._fit_model(sample)
+    @cached_property
+    def _filter(self) -> Filter | None:
+        """It is fitted again each time that the data passes a power of the growth, and kept from task to task."""
+        state, exploration = self.state, self.state.exploration
+        if not state.problem.horizon or state.settings.estimator == "linear":
+            return None
+        if exploration:
+            before, now = np.log([exploration.seen, state.seen]) // np.log(state.tuning.schedule.restart_growth)
+            if before == now or state.inherited or not self.may_restart:
+                return exploration.controller.filter
+        return fit_filter(state.identified, state.settings.history, state.generator(3))
+
+    @cached_property
+    def _sample(self) -> Sample:
+        if self._filter is None:
+            return self.state.sample
+        sample = filtered(self.state.sample, self._filter)[0]
+        return replace(sample, costs=sample.costs + move_costs(self.state, self._filter, sample.actions))
+
+    @cached_property
+    def _inliers(self) -> Sample:
+        return self._sample[inlier_mask(self._sample, self.state.problem.horizon)]
 
     @property
     def _horizon(self) -> int:
@@ -103,13 +148,25 @@ class FiniteHorizon:
         return self.state.problem.horizon
 
     @property
-    def _last_model(self) -> Model | None:
+    def _last(self) -> ExplorationState | None:
         exploration = self.state.exploration
-        return exploration.model if exploration and isinstance(exploration.model, Model) else None
+        return exploration if exploration and exploration.controller.filter == self._filter else None
 
-    def _policy(self, model: Model, sample: Sample, exploring: bool) -> Plan | LinearSolution:
-        state, settings = self.state, self.state.settings
-        cost: StateCost = state.cost or replace(model.cost, beta=-1.0 if exploring else 1.0)
+    @property
+    def _last_model(self) -> Model | None:
+        return self._last.model if self._last and isinstance(self._last.model, Model) else None
+
+    @property
+    def _latest_model(self) -> Model:
+        solution = self.state.solution
+        return solution.model if solution and isinstance(solution.model, Model) else self.model
+
+    def _controller(self, policy: Policy | None) -> Controller:
+        return Controller(self.state.problem, self.state.clock, policy, self._filter)
+
+    def _policy(self, exploring: bool) -> Plan | LinearSolution:
+        state, settings, model, sample = self.state, self.state.settings, self.model, self._inliers
+        cost: StateCost = self._given_cost or replace(model.cost, beta=-1.0 if exploring else 1.0)
         if settings.estimator == "linear":
             passive, learned = state.problem.spaces.passive_action, state.cost is None
             return solve_linear(
@@ -119,11 +176,19 @@ class FiniteHorizon:
         observed = None if settings.weights == "none" else self._as_modelled(sample[evenly(len(sample), 20_000)])
         rng = state.generator(int(not exploring))
         planner = FinitePlanner(model, sample, self._horizon, settings.rank, rng, observed)
-        last = state.exploration.policy if state.exploration and isinstance(state.exploration.policy, Plan) else None
+        policy = self._last.controller.policy if self._last else None
+        last = policy if isinstance(policy, Plan) else None
         return planner.explore(cost, last) if exploring else planner.solve(cost, last)
 
+    @property
+    def _given_cost(self) -> GivenCost | None:
+        cost, filter_ = self.state.cost, self._filter
+        return GivenCost(lambda states, step: cost(filter_.readings(states), step)) if cost and filter_ else cost
+
     def _fit_model(self, sample: Sample) -> Model:
-        state, known = self.state, self.state.problem.control_cost
+        """A declared control cost is of the action, so that of a move has to be learned."""
+        state, sets_moves = self.state, self._filter is not None and self._filter.rate is not None
+        known = None if sets_moves else state.problem.control_cost
         if not (known or state.inherited or np.isfinite(sample.costs).any()):
             known = state.inherited_control_cost
         return fit_model(sample, known, self._last_model, state.inherited, learn_cost=state.cost is None)
@@ -132,24 +197,13 @@ class FiniteHorizon:
         """Under a given cost, the observed rewards are not what the model stands for."""
         return replace(sample, costs=np.full(len(sample), np.nan)) if self.state.cost else sample
 
-    def _latest_validation(self) -> Diagnosis | None:
-        """Of the last fit's model, on the transitions that have come since."""
-        state, model = self.state, self._last_model
-        if not (state.exploration and model and state.seen - MIN_ROWS >= state.exploration.seen > state.task_began):
-            return None
-        return validate_control_affine(
-            model, self._as_modelled(state.sample()[1][state.exploration.seen - state.seen :])
-        )
-
-    def _sample_share(self, model: Model, policy: Policy | None) -> float:
-        state, sample = self.state, self.state.sample()[1]
-        sample = sample[evenly(len(sample), 2_000)]
+    def _sample_share(self, controller: Controller | None) -> float:
+        state, sample = self.state, self._sample[evenly(len(self._sample), 2_000)]
         if state.settings.estimator == "linear":
-            log_weights = passive_log_weights(model.dynamics, sample, state.problem.spaces.passive_action)
+            passive = state.problem.spaces.passive_action
+            log_weights = passive_log_weights(self._latest_model.dynamics, sample, passive)
             return np.nan if log_weights is None else effective_share(log_weights)
         planned = np.zeros_like(sample.actions)
-        if policy:
-            act = policy.guess if isinstance(policy, Plan) else policy.act
-            for step in np.unique(sample.steps):
-                planned[sample.steps == step] = act(sample.states[sample.steps == step], step)
+        if controller and (policy := controller.policy) and controller.filter == self._filter:
+            planned = at_steps(policy.guess if isinstance(policy, Plan) else policy.act, sample.states, sample.steps)
         return effective_share(np.log(policy_ratios(sample, planned)))

@@ -1,121 +1,137 @@
-"""When to refit, and with which estimator: the link between the buffer and the solvers."""
+"""What an agent knows, and the one place where that changes: transitions come in, and fits are adopted."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from rkhs_pi_agent.data.buffer import check_capacity
-from rkhs_pi_agent.diagnosis.excitation import find_defect
+from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.data.buffer import Buffer, Transitions, check_capacity
+from rkhs_pi_agent.data.control_cost import ActionCost
+from rkhs_pi_agent.data.problem import Clock, Problem
+from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
-from rkhs_pi_agent.diagnosis.held_out import with_history
+from rkhs_pi_agent.model.finite_horizon.costs import GivenCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
-from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.training.discounted import Discounted
-from rkhs_pi_agent.training.exploration import Behaviour
-from rkhs_pi_agent.training.finite_horizon import FiniteHorizon
-from rkhs_pi_agent.training.state import ExplorationState, LearningState, WarmStart
+from rkhs_pi_agent.settings import Settings
+from rkhs_pi_agent.training import discounted, finite_horizon, fitting
+from rkhs_pi_agent.training.state import Candidate, ExplorationState, LearningState, Solution, WarmStart
+from rkhs_pi_agent.tuning import TUNING, Tuning
 
 
 @dataclass
-class Learner(LearningState):
+class Learner:
     """A fit replaces `exploration` or `solution` only once it has succeeded, and never touches the buffer."""
+
+    problem: Problem
+    settings: Settings
+    seed: int
+    buffer: Buffer
+    seen: int = 0
+    cost: GivenCost | None = None
+    exploration: ExplorationState | None = None
+    solution: Solution | None = None
+    candidates: tuple[Candidate, ...] = ()  # the best so far, then those that have been tried since
+    inherited: Model | None = None  # an earlier task's model, while this task's cost is being learned
+    inherited_control_cost: ActionCost | None = None  # that model's, which outlasts a warm start
+    task_began: int = 0
+    tuning: Tuning = TUNING
+    on_trial: Candidate | None = field(default=None, init=False)
+    _latest: LearningState | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         problem, settings = self.problem, self.settings
         check_capacity(settings.buffer_size, problem.spaces.observation_size, problem.spaces.action_size)
-        costly = problem.control_cost and np.linalg.eigvalsh(problem.control_cost.curvature)[0] > 0
-        if settings.estimator == "linear" and not (problem.horizon and costly):
+        if settings.estimator != "linear":
+            return
+        if problem.requirements.concern_moves or settings.history not in ("auto", 0):
+            raise ValueError(
+                "estimator='linear' is the paper's, and has no memory, which history, track, max_rate and move_cost "
+                "need: use the default estimator"
+            )
+        if not (problem.horizon and problem.control_cost and np.linalg.eigvalsh(problem.control_cost.curvature)[0] > 0):
             raise ValueError(
                 "estimator='linear' needs a finite horizon and a quadratic cost on every action: "
                 "pass horizon, time_index and control_cost, or use the default estimator"
             )
 
+    def snapshot(self) -> LearningState:
+        """What has been derived from the transitions alone is kept until they change."""
+        names = {each.name for each in fields(LearningState)} - {"transitions"}
+        state = LearningState(transitions=self.buffer.transitions, **{name: getattr(self, name) for name in names})
+        last, self._latest = self._latest, state
+        if (
+            last
+            and (last.seen, len(last.transitions)) == (state.seen, len(state.transitions))
+            and last.problem is state.problem
+        ):
+            vars(state).update(vars(last) | vars(state))
+        return state
+
+    def extend(self, batches: Iterable[Transitions]) -> None:
+        for batch in filter(len, batches):
+            self.buffer.extend(batch)
+            self.seen += len(batch)
+
+    def sample(self) -> Sample:
+        return self.snapshot().sample
+
     @property
-    def _estimator(self) -> FiniteHorizon | Discounted:
-        return FiniteHorizon(self) if self.problem.horizon else Discounted(self)
+    def controller(self) -> Controller:
+        """The one that `predict` follows."""
+        return self.solution.controller if self.solution else Controller(self.problem, Clock(0.0, 1.0), None)
 
     def refit_is_due(self) -> bool:
         done = max(self.exploration.seen - self.task_began, 0) if self.exploration else 0
-        return self.seen - self.task_began >= done + self._estimator.refit_gap(done)
+        if horizon := self.problem.horizon:
+            gap = finite_horizon.refit_gap(done, horizon, self.exploration)
+        else:
+            gap = discounted.refit_gap(done, self.tuning.schedule)
+        return self.seen - self.task_began >= done + gap
 
     def refit(self) -> ExplorationState:
-        """Bring the model and the exploration policy up to date."""
-        with _one_thread():
-            self.exploration = self._estimator.refit()
+        """Bring the model and the exploring controller up to date."""
+        self.exploration, self.on_trial = fitting.refit(self.snapshot()), None
+        return self.exploration
+
+    def begin_trial(self) -> ExplorationState:
+        self.exploration, self.on_trial = fitting.propose(self.snapshot())
+        self.candidates = (*self.candidates[-self.tuning.trials.most :], self.on_trial)
         return self.exploration
 
     def solve(self) -> None:
-        """Bring `solution` up to date."""
-        with _one_thread():
-            self.solution = self._estimator.solve()
+        """Bring `solution` up to date. If a trial is under way, that ends."""
+        self.adopt(*(fitting.conclude if self.on_trial else fitting.solve)(self.snapshot()))
 
-    def refit_and_solve(self) -> None:
-        self.refit()
-        self.solve()
+    def adopt(self, solution: Solution, winner: Candidate) -> None:
+        self.solution, self.candidates, self.on_trial = solution, (winner,), None
+
+    def preview(self) -> None:
+        """Solve without any effect on later fits. Another thread may be learning, and its newer solution stays."""
+        state = self.snapshot()
+        solution, _ = fitting.solve(state)
+        if self.solution is state.solution:
+            self.solution = solution
 
     def discount(self) -> float:
         """That of the next solve."""
-        return self._estimator.discount()
+        if len(self.buffer):
+            return fitting.solver_for(self.snapshot()).discount
+        return 1.0 if self.problem.horizon else np.nan if self.settings.gamma is None else self.settings.gamma
 
     def diagnose(self, refit: bool = True) -> Diagnosis | None:
-        """Without `refit`, no model is fitted for the purpose, and there may then be no diagnosis."""
-        with _one_thread():
-            diagnosis, model, sample = self._estimator.diagnose(refit)
-            if diagnosis is None:
-                return None
-            free = np.flatnonzero(self.problem.spaces.action_radius)
-            defect = find_defect(sample.states, sample.actions, sample.next_states, free)
-            return replace(
-                with_history(diagnosis, model, sample),
-                changed_at=self.screened().change,
-                poor_excitation=defect.message if defect else None,
-            )
+        return fitting.diagnose(self.snapshot(), refit)
 
+    @fitting.on_one_thread
     def control_affine_model(self) -> Model:
         """Of the whole buffer. It needs no cost function, which a loaded agent may lack."""
-        with _one_thread():
-            return FiniteHorizon(replace(self, cost=None)).modelled()[2]
+        return finite_horizon.FiniteHorizon(replace(self.snapshot(), cost=None)).model
 
     def warm_start(self) -> WarmStart | None:
-        parts = self.exploration, self.solution.model if self.solution else None, self.inherited
+        parts = self.exploration, self.solution.model if self.solution else None, self.inherited, self.candidates
         return WarmStart(*parts) if any(parts) else None
 
     def restore(self, warm_start: WarmStart) -> None:
         self.exploration, self.inherited = warm_start.exploration, warm_start.inherited
+        self.candidates = warm_start.candidates
         self.solution = self.solution and replace(self.solution, model=warm_start.solved)
-
-    def behaviour(self, observations: Array) -> Behaviour:
-        behaviour = self._estimator.behaviour(observations)
-        if self.settings.exploration == "passive":
-            behaviour = behaviour._replace(means=self.passive_actions(len(observations)))
-        elif self.exploration is None and self.solution and self.solution.model is None:
-            behaviour = behaviour._replace(means=self.act(observations))  # loaded without a warm start
-        return behaviour._replace(std=self.settings.exploration_std or behaviour.std)
-
-    def act(self, observations: Array) -> Array:
-        if self.solution is None or not len(observations):
-            return self.passive_actions(len(observations))
-        return self.by_step(self.solution.policy.act, observations, self.solution.clock)
-
-    def log_psi(self, observations: Array) -> Array:
-        if self.solution is None:
-            raise ValueError("the agent has no estimate of Ψ yet: call learn(), or observe() and refit()")
-        if not len(observations):
-            return np.zeros(0)
-        values = self.by_step(self.solution.policy.log_psi, observations, self.solution.clock)
-        # The terminal cost is paid on arrival, so at the horizon nothing is left to pay.
-        return np.where(
-            self.problem.steps(observations, self.solution.clock) < (self.problem.horizon or 1), values, 0.0
-        )
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _one_thread() -> ThreadpoolController:
-    """The matrices are small, so more BLAS threads only spin, and starve other trainings."""
-    return _thread_pools().limit(limits=1, user_api="blas")

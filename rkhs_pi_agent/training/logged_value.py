@@ -19,8 +19,8 @@ def solve_as_logged(learner: Learner) -> Learner | None:
         return None
     warnings.warn(f"{defect.message}. Until then log_psi is that of the logged controller", stacklevel=4)
     buffer, unknown = Buffer(len(logged)), np.full_like(logged.actions, np.nan)
-    passive = learner.passive_actions(len(logged))
+    passive = np.tile(problem.spaces.passive_action, (len(logged), 1))
     buffer.extend(replace(logged, actions=passive, action_means=unknown, action_stds=unknown))
-    closed_loop = replace(learner, buffer=buffer, exploration=None)
+    closed_loop = replace(learner, buffer=buffer, exploration=None, settings=replace(learner.settings, history=0))
     closed_loop.solve()
     return closed_loop

@@ -10,6 +10,8 @@ import numpy as np
 
 from rkhs_pi_agent.data.buffer import Buffer
 from rkhs_pi_agent.data.problem import DECLARABLE, Problem
+from rkhs_pi_agent.data.requirements import REQUIREMENTS
+from rkhs_pi_agent.diagnosis.verdict import Verdict
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace, learn_skill
@@ -19,7 +21,20 @@ from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.state import ExplorationState, Solution
 
 
-def solved_model(learner: Learner) -> tuple[Solution, Model]:
+def retargeted(
+    old: Learner, cost: CostFunction | None, declarations: dict[str, Any] | None, demonstrations: Sequence[Any] | None
+) -> tuple[Learner, SkillSpace | None]:
+    """With a `cost` it is solved, under that and the skill of any `demonstrations`."""
+    solution, model = _solved_model(old)
+    learner = _forget_task(old, solution, model, declarations)
+    skill = None if demonstrations is None else _infer_skill(demonstrations, learner.problem, model)
+    if cost is not None:
+        learner.cost = with_skill(cost, skill)
+        learner.solve()
+    return learner, skill
+
+
+def _solved_model(learner: Learner) -> tuple[Solution, Model]:
     """The present solution and a control-affine model, which is fitted if the solution has none."""
     solution = learner.solution
     if solution is None:
@@ -30,14 +45,14 @@ def solved_model(learner: Learner) -> tuple[Solution, Model]:
     return replace(solution, seen=learner.seen, model=model) if learner.problem.horizon else solution, model
 
 
-def forget_task(old: Learner, solution: Solution, model: Model, declarations: dict[str, Any] | None) -> Learner:
+def _forget_task(old: Learner, solution: Solution, model: Model, declarations: dict[str, Any] | None) -> Learner:
     """Keep the transitions without their costs, and the old model and plan as first guesses."""
     buffer, transitions = Buffer(old.buffer.capacity), old.buffer.transitions
     buffer.extend(replace(transitions, costs=np.full(len(transitions), np.nan)))
-    policy = old.exploration.policy if old.exploration else None
-    exploration = (
-        ExplorationState(solution.seen, solution.clock, model, policy, None) if old.problem.horizon else old.exploration
-    )
+    exploration = old.exploration
+    if old.problem.horizon:
+        controller = exploration.controller if exploration else replace(solution.controller, policy=None)
+        exploration = ExplorationState(solution.seen, controller, model)
     # A new environment that declares no control cost has its own learned, along with the state cost.
     problem = old.problem if declarations is None else old.problem.amended({"control_cost": None} | declarations)
     if (problem.horizon, problem.time_index) != (old.problem.horizon, old.problem.time_index):
@@ -58,7 +73,8 @@ def forget_task(old: Learner, solution: Solution, model: Model, declarations: di
         buffer=buffer,
         cost=None,
         exploration=exploration if same_control_cost else None,
-        solution=solution,
+        solution=replace(solution, verdict=Verdict()),
+        candidates=(),
         inherited=model,
         inherited_control_cost=model.control_cost.without_state_cost(),
         task_began=old.seen,
@@ -67,28 +83,40 @@ def forget_task(old: Learner, solution: Solution, model: Model, declarations: di
 
 def reconfigure(old: Learner, changes: dict[str, Any]) -> Learner:
     """Solve the same transitions again under other settings or declarations."""
-    declarations = {name: value for name, value in changes.items() if name in DECLARABLE}
+    declarations = {name: value for name, value in changes.items() if name in (*DECLARABLE, *REQUIREMENTS)}
     if ("dt" in changes) != ("control_cost" in changes):
         raise ValueError("dt and control_cost are saved as their product: to change either, pass both")
     settings = Settings.from_keywords(
-        asdict(old.settings) | {name: changes[name] for name in changes.keys() - DECLARABLE}
+        asdict(old.settings) | {name: changes[name] for name in changes.keys() - declarations.keys()}
     )
-    exploration = None if declarations or settings.gamma != old.settings.gamma else old.exploration
-    new = replace(old, problem=old.problem.amended(declarations), settings=settings, exploration=exploration)
+    exploration = (
+        None
+        if declarations or (settings.gamma, settings.history) != (old.settings.gamma, old.settings.history)
+        else old.exploration
+    )
+    new = replace(
+        old, problem=old.problem.amended(declarations), settings=settings, exploration=exploration, candidates=()
+    )
     new.buffer.capacity = settings.buffer_size
-    if len(new.buffer) and changes.keys() - NETWORK_SETTINGS - {"buffer_size", "exploration", "exploration_std"}:
+    if len(new.buffer) and changes.keys() - NETWORK_SETTINGS - {
+        "buffer_size",
+        "exploration",
+        "exploration_std",
+        "authority",
+    }:
         new.solve()
     return new
 
 
-def infer_skill(demonstrations: Sequence[Any], problem: Problem, model: Model) -> SkillSpace:
+def _infer_skill(demonstrations: Sequence[Any], problem: Problem, model: Model) -> SkillSpace:
     """The skill which `demonstrations`, each a sequence of observations, share."""
     flattened = [problem.spaces.flatten(path) for path in demonstrations]
     if not flattened or not all(batched and len(rows) > 1 for rows, batched in flattened):
         raise ValueError("demonstrations must be a list of paths, each a batch of two or more observations")
     if not model.temperature:
         raise ValueError("a skill is inferred from how demonstrations resist noise, and this environment has none")
-    return learn_skill([problem.states(rows) for rows, _ in flattened], model.dynamics.noise, model.temperature)
+    paths = [problem.states(rows) for rows, _ in flattened]
+    return learn_skill(paths, model.dynamics.noise[: paths[0].shape[1]], model.temperature)
 
 
 def with_skill(cost: CostFunction, skill: SkillSpace | None) -> GivenCost:

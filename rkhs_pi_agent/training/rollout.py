@@ -12,7 +12,7 @@ import numpy as np
 from rkhs_pi_agent.interop.drivers import Outcome, make_driver
 from rkhs_pi_agent.interop.hooks import UseDetector
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.training.exploration import Noise
+from rkhs_pi_agent.training.explorer import Explorer
 from rkhs_pi_agent.training.learner import Learner
 
 
@@ -65,9 +65,9 @@ class Rollout:
             )
         learner, spaces = self._learner, self._spaces
         observations = self.acted_on = self._driver.observations()
-        draws, means, stds = self._noise.perturb(*learner.behaviour(observations))
-        actions = spaces.to_env(draws)
-        applied = spaces.from_env(actions)
+        draw = self._explorer.draw(observations, self._lengths == 0)
+        actions = spaces.to_env(draw.actions)
+        self._explorer.applied(applied := spaces.from_env(actions))
         outcome = self._driver.step(actions)
         if not np.isfinite(outcome.rewards).all():
             raise ValueError(
@@ -80,13 +80,14 @@ class Rollout:
                 learner.buffer.add(
                     observations[row],
                     applied[row],
-                    means[row],
-                    stds[row],
+                    draw.means[row],
+                    draw.stds[row],
                     -outcome.rewards[row],
                     outcome.next_states[row],
                     self._lengths[row] == 0,
                     outcome.terminated[row],
                     outcome.truncated[row],
+                    np.int32(draw.actor),
                 )
                 learner.seen += 1
             self._returns[row] += outcome.rewards[row]
@@ -106,14 +107,13 @@ class Rollout:
     def _restart(self) -> None:
         self._driver = make_driver(self.env, self._spaces, self._rng)
         count = self._driver.count
-        self._noise = Noise((count, self._spaces.action_size), self._rng)
+        self._explorer = Explorer(self._learner, count, self._rng)
         self._returns, self._lengths = np.zeros(count), np.zeros(count, dtype=int)
 
     def _finish(self, row: int, outcome: Outcome) -> Episode:
         seconds = round(time.perf_counter() - self._began, 6)
         summary = {"r": float(self._returns[row]), "l": int(self._lengths[row]), "t": seconds}
         self._returns[row] = self._lengths[row] = 0
-        self._noise.restart(row)
         if isinstance(outcome.infos, Mapping):
             flags = outcome.infos.get("final_info", outcome.infos)
             success = flags["is_success"][row] if isinstance(flags, Mapping) and "is_success" in flags else None

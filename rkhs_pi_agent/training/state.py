@@ -1,49 +1,63 @@
-"""What an agent knows: its problem, its transitions, and what has been estimated from them."""
+"""What a fit is given, and what it returns. All of it is frozen, so a fit may run beside the loop."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from rkhs_pi_agent.data.buffer import Buffer
+from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.data.buffer import FIRST_TRIAL, Transitions
+from rkhs_pi_agent.data.chains import longest_episode, successors
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
-from rkhs_pi_agent.linear.policy import LinearSolution
+from rkhs_pi_agent.diagnosis.verdict import Verdict
+from rkhs_pi_agent.filtering.fitting import Identified
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.screening.inliers import inlier_mask
 from rkhs_pi_agent.screening.screen import Screened, screen
 from rkhs_pi_agent.settings import Settings
-from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 from rkhs_pi_agent.solvers.policy import Policy
+from rkhs_pi_agent.tuning import Tuning
 
-ROWS_AT_ONCE = 4_096
+
+@dataclass(frozen=True)
+class Candidate:
+    """A controller that may become the agent's. The rows of its trial, if it has had one, bear its `number`."""
+
+    name: str
+    number: int
+    controller: Controller
+    correction_trust: float = np.nan
 
 
 @dataclass(frozen=True)
 class ExplorationState:
-    """The model as of `seen` transitions, and the exploration policy that gathers the next ones."""
+    """The model as of `seen` transitions, and the controller that gathers the next ones."""
 
     seen: int
-    clock: Clock
+    controller: Controller
     model: Model | PlantModel
-    policy: Plan | LinearSolution | StationaryPolicy | None
-    diagnosis: Diagnosis | None
+    diagnosis: Diagnosis | None = None
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The final solution as of `seen` transitions: the one that `predict` follows."""
+    """The controller that `predict` follows, as of `seen` transitions."""
 
     seen: int
-    clock: Clock
     discount: float  # 1 with a horizon
-    policy: Policy
+    controller: Controller
     model: Model | PlantModel | None  # None if it was loaded without a warm start
+    verdict: Verdict = field(default_factory=Verdict)
+
+    @property
+    def policy(self) -> Policy:
+        assert self.controller.policy
+        return self.controller.policy
 
 
 @dataclass(frozen=True)
@@ -53,51 +67,66 @@ class WarmStart:
     exploration: ExplorationState | None
     solved: Model | PlantModel | None
     inherited: Model | None
+    candidates: tuple[Candidate, ...]
 
 
-@dataclass
+@dataclass(frozen=True)
 class LearningState:
+    """A `Learner` at one moment."""
+
     problem: Problem
     settings: Settings
+    tuning: Tuning
     seed: int
-    buffer: Buffer
-    seen: int = 0
-    cost: GivenCost | None = None
-    exploration: ExplorationState | None = None
-    solution: Solution | None = None
-    inherited: Model | None = None  # an earlier task's model, while this task's cost is being learned
-    inherited_control_cost: ActionCost | None = None  # that model's, which outlasts a warm start
-    task_began: int = 0
-    _screened: tuple[tuple[int, ...], Screened] | None = field(default=None, init=False, repr=False, compare=False)
+    transitions: Transitions
+    seen: int
+    cost: GivenCost | None
+    exploration: ExplorationState | None
+    solution: Solution | None
+    candidates: tuple[Candidate, ...]
+    inherited: Model | None
+    inherited_control_cost: ActionCost | None
+    task_began: int
 
-    def sample(self) -> tuple[Clock, Sample]:
-        """The transitions to learn from."""
-        return self.problem.read_clock(self.buffer.transitions), self.screened().sample
+    @cached_property
+    def clock(self) -> Clock:
+        return self.problem.read_clock(self.transitions)
 
+    @cached_property
     def screened(self) -> Screened:
-        key = self.seen, len(self.buffer), id(self.problem)
-        if self._screened is None or self._screened[0] != key:
-            transitions = self.buffer.transitions
-            self._screened = key, screen(self.problem.sample(transitions, self.problem.read_clock(transitions)))
-        return self._screened[1]
+        return screen(self.problem.sample(self.transitions, self.clock))
+
+    @property
+    def sample(self) -> Sample:
+        """The transitions to learn from, as they were read."""
+        return self.screened.sample
+
+    @cached_property
+    def identified(self) -> Identified:
+        """With as many lags as help, even where the user has asked for none, so that a diagnosis can say so."""
+        usable, history = inlier_mask(self.sample, self.problem.horizon), self.settings.history
+        history = history or int(bool(self.problem.requirements.track)) or "auto"
+        return Identified.of(self.problem, self.sample, usable, history, self.tuning.memory)
+
+    @cached_property
+    def episode_steps(self) -> int:
+        """The time limit, up to 1,000 steps. While none has been met, it is taken to be well ahead."""
+        if self.problem.horizon:
+            return self.problem.horizon
+        longest = longest_episode(successors(self.problem.sample(self.transitions, self.clock)))
+        unlimited = max(2 * longest, self.tuning.schedule.unlimited_episode)
+        return min(longest if self.transitions.truncated.any() else unlimited, 1_000)
+
+    @property
+    def new(self) -> int:
+        """The transitions that have come since the last refit."""
+        return self.seen - self.exploration.seen if self.exploration else len(self.transitions)
+
+    @property
+    def next_number(self) -> int:
+        """For a new candidate."""
+        return max(FIRST_TRIAL - 1, int(self.transitions.actors.max()), *(each.number for each in self.candidates)) + 1
 
     def generator(self, purpose: int) -> np.random.Generator:
         """It depends on the seed and `seen` alone, so solving midway changes nothing later."""
         return np.random.default_rng([self.seed, self.seen, purpose])
-
-    def passive_actions(self, count: int) -> Array:
-        return np.tile(self.problem.spaces.passive_action, (count, 1))
-
-    def by_step(self, function: Callable[[Array, int], Array], observations: Array, clock: Clock) -> Array:
-        """`function(states, step)` of each observation, at the step that its time entry gives."""
-        if self.problem.horizon is None and len(observations) <= ROWS_AT_ONCE:
-            return function(observations, 0)
-        states, last = self.problem.states(observations), (self.problem.horizon or 1) - 1
-        steps = self.problem.steps(observations, clock)
-        if len(steps) == 1:
-            return function(states, min(max(int(steps[0]), 0), last))
-        steps = steps.clip(0, last)
-        order = np.argsort(steps, kind="stable")
-        cuts = np.union1d(np.flatnonzero(np.diff(steps[order])) + 1, range(ROWS_AT_ONCE, len(steps), ROWS_AT_ONCE))
-        results = [function(states[rows], int(steps[rows[0]])) for rows in np.split(order, cuts.astype(int))]
-        return np.concatenate(results)[np.argsort(order)]

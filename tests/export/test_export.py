@@ -129,7 +129,7 @@ def test_a_distilled_policy_says_so_and_is_near_optimal_in_closed_loop(tmp_path,
     with running(report.paths[0]) as act:
         earned = mean_return(act)
     best = mean_return(lambda rows: [[Reach().best_action(rows[0][0], round(10 * rows[0][1]))]])
-    starts = trained._learner.sample()[1].starts
+    starts = trained._learner.sample().starts
     assert earned == pytest.approx(best, rel=0.03)
     assert report.returns.distilled == pytest.approx(-Reach().cost_to_go(starts, 0).mean(), rel=0.15)
     assert report.is_distilled and re.search(r"(?s)is distilled.*a difference of [-+]", str(report))

@@ -154,7 +154,7 @@ def test_linear_estimator_needs_the_papers_class():
 
 
 def test_mirroring_keeps_the_behaviour_of_logged_data(trained):
-    sample = trained._learner.sample()[1]
+    sample = trained._learner.sample()
     actions = np.random.default_rng(0).normal(0.25, 0.1, sample.actions.shape)
     logged = replace(sample, actions=actions, action_means=np.nan * actions, action_stds=np.nan * actions)
     means, stds = behaviour(_mirrored(trained._learner.solution.model, logged))

@@ -22,7 +22,7 @@ def logged(actions):
 
 
 def cost_of_an_offset(actions, offset):
-    sample = logged(actions)._learner.sample()[1]
+    sample = logged(actions)._learner.sample()
     encoding = find_encoding(sample, unwrapped=False)
     prior = BehaviourPrior.of(sample, encoding, np.ones(1, bool), 1.0, np.random.default_rng(0))
     return prior.cost(encoding(STATES), (usual(STATES) + offset).T).mean()

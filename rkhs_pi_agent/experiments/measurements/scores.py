@@ -42,7 +42,7 @@ PANDA = {
     "target": (0.6, 0.2, 0.6),
 }
 USUAL_SEEDS = 10
-SEEDS = {"unstable": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
+SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -90,6 +90,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "sensors": {name: partial(faulty_plants.learn_on, name, None) for name in faulty_plants.PLANTS},
     "reliability": {
         "unstable": partial(reliability.unstable, {}),
+        "unstable-sampled": partial(reliability.unstable, {"tuning": Tuning(closed_form=False)}),
         "bad-readings": reliability.bad_readings,
         "goal-bonus": partial(reliability.goal, 100),
         "goal-no-bonus": partial(reliability.goal, 0),

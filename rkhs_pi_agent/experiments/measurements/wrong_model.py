@@ -46,7 +46,7 @@ def real(x: Array, u: Array) -> Array:
 
 
 def with_a_horizon(seed: int) -> dict[str, float]:
-    wrong, sample = _learner(modelled, HORIZON, seed).refit(), _learner(real, HORIZON, seed).sample()[1]
+    wrong, sample = _learner(modelled, HORIZON, seed).refit(), _learner(real, HORIZON, seed).sample()
 
     def error(claimed_mean: float | None) -> float:
         observed = None if claimed_mean is None else _claiming(sample, claimed_mean)
@@ -57,7 +57,7 @@ def with_a_horizon(seed: int) -> dict[str, float]:
 
 
 def discounted(seed: int) -> dict[str, float]:
-    wrong, sample = _learner(modelled, None, seed).refit(), _learner(real, None, seed).sample()[1]
+    wrong, sample = _learner(modelled, None, seed).refit(), _learner(real, None, seed).sample()
     model, objective = wrong.model, Objective(wrong.model, wrong.model.reward, GAMMA)
     windows = Windows.of(sample, successors(sample), model.encoding, model.repeat)
 

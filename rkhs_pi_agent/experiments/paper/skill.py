@@ -21,6 +21,7 @@ from rkhs_pi_agent.linear.policy import LinearSolution
 from rkhs_pi_agent.model.finite_horizon.events import fit_event
 from rkhs_pi_agent.model.finite_horizon.importance import passive_log_weights
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
+from rkhs_pi_agent.training.explorer import behaviour
 from rkhs_pi_envs.task import HORIZON
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def _error_curves(skilled: RKHSPI, kernel: Gaussian, new: "ArmReference", seed: 
     Φ. The reference is that operator with the true Φ, and each curve begins with the skill's cost alone.
     """
     learner = skilled._learner
-    model, sample = learner.control_affine_model(), learner.sample()[1]
+    model, sample = learner.control_affine_model(), learner.sample()
     log_weights = passive_log_weights(model.dynamics, sample, learner.problem.spaces.passive_action)
     assert log_weights is not None
     operator = LowRankOperator(
@@ -76,7 +77,10 @@ def _error_curves(skilled: RKHSPI, kernel: Gaussian, new: "ArmReference", seed: 
         return psis[0](sample.starts)
 
     counts = [max(int(share * count), 2) for count in DESIGN.trajectory_counts]
-    ends = new.explore(learner.behaviour, counts[-1], seed)[0][:, -1, :-1].astype(float)
+    controller, spread = behaviour(learner)
+    ends = new.explore(lambda observations: (controller.act(observations), spread.std), counts[-1], seed)[0][
+        :, -1, :-1
+    ].astype(float)
     seen = -new.task_cost(ends, last) / model.temperature
 
     def by_kernel(count: int) -> Array:

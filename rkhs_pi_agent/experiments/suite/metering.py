@@ -39,5 +39,5 @@ def account(agent: RKHSPI) -> dict[str, Any]:
     return {
         "diagnosis": asdict(diagnosis),
         "findings": diagnosis.findings(),
-        "candidate": getattr(diagnosis, "candidate", None),
+        "candidate": diagnosis.candidate,
     }

@@ -1,7 +1,7 @@
 """The model of a problem with no horizon: dynamics, reward and termination, over `repeat` steps at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,19 @@ from rkhs_pi_agent.data.chains import successors
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding, find_encoding
+from rkhs_pi_agent.filtering.filter import Filter
 from rkhs_pi_agent.model.discounted.domain import Domain
+from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.reward import LearnedReward, QuadraticReward, fit_reward
+from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.model.discounted.set_points import SetPoints, sparsity, successes
 from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_termination
 from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
-from rkhs_pi_agent.model.discounted.windows import TIME_SCALE, Windows, choose_repeat
+from rkhs_pi_agent.model.discounted.windows import Windows, choose_repeat
 from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
 from rkhs_pi_agent.screening.inliers import inlier_mask
+from rkhs_pi_agent.tuning import TUNING, Tuning
 
-RESTART_GROWTH = 1.7  # metrics fitted to early data are too narrow for later data, and descent seldom widens them
 MARGIN = 0.1  # of the domain, in its widths: a kernel extrapolates poorly, so only affine dynamics get more
 
 Reward = Callable[[Array, Array, Array], Array]
@@ -54,18 +57,28 @@ class PlantModel:
     set_points: SetPoints
     sparsity: float  # the share of the running rewards that equal the lowest
     age: int  # the transitions that have come since it was last fitted from scratch
+    moves: Moves | None = None
+    reward_scale: RewardScale = field(default_factory=RewardScale)  # which its rewards are in
 
     @property
     def is_linear_quadratic(self) -> bool:
         return self.transition.is_linear and isinstance(self.reward, QuadraticReward) and self.termination is None
 
+    def at_single_steps(self) -> "PlantModel":
+        """If affine: that model is as good for one step, and a high gain may be unstable when its action is held."""
+        return replace(self, repeat=1) if self.transition.is_linear and self.termination is None else self
+
     def step(self, states: Array, actions: Array, reward: Reward, draws: Draws | None = None) -> Step:
         """Hold `actions`, (k, n), from `states`, (d, n). The m `draws` repeat along the n columns."""
+        if self.moves:
+            actions, levels = self.moves.applied(states, actions, self.repeat)
         moves, noise, leverage = self.transition(states, actions)
         if draws:
             sizes = noise.reshape(-1, draws.residuals.shape[1])
             moves = moves + (sizes * draws.residuals[:, None]).reshape(states.shape)
         next_states = self.domain.project(states + self.repeat * moves)
+        if self.moves:
+            next_states[self.moves.last_action] = levels
         if draws and len(self.domain.binary):
             self.domain.round(next_states, np.tile(draws.uniform, len(sizes)))
         increments = (next_states - states) / self.repeat
@@ -97,34 +110,68 @@ def fit_plant(
     rng: np.random.Generator,
     *,
     learn_reward: bool = True,
-    may_restart: bool = True,
+    restart: bool = False,
+    filter_: Filter | None = None,
+    tuning: Tuning = TUNING,
 ) -> PlantModel:
-    """Go on from the `last` model, since which `new` transitions have come, or start again if it is outgrown."""
-    age, warm = (last.age + new if last else 0), last
-    if last and may_restart and len(sample) > RESTART_GROWTH * max(len(sample) - age, 0):
+    """Go on from the `last` model, since which `new` transitions have come, unless told to `restart`.
+
+    `filter_` is the one whose states the `sample` holds.
+    """
+    age, warm = (last.age + new if last else 0), None if restart else last
+    if warm and not warm.encoding.has_structure_of(_encoding(sample, filter_, unwrapped=False)):
         warm = None
-    if last and not last.encoding.has_structure_of(find_encoding(sample, unwrapped=False)):
-        warm = None
-    encoding = warm.encoding if warm else find_encoding(sample, unwrapped=learn_reward)
-    following = successors(sample)
-    repeat = choose_repeat(sample, following, encoding, episode_steps)
-    windows = Windows.of(sample, following, encoding, repeat)
-    transition = fit_transition_model(windows, new, last.transition if last else None, warm is None, rng)
+    encoding = warm.encoding if warm else _encoding(sample, filter_, unwrapped=learn_reward)
+    following, moves = successors(sample), Moves.of(filter_, encoding)
+    tracks = moves is not None and len(moves.errors) > 0
+    repeat = 1 if tracks else choose_repeat(sample, following, encoding, episode_steps, tuning.time_scale)
+    windows = Windows.of(sample, following, encoding, repeat, tuning.time_scale)
+    ignored, before = moves.ignored if moves else np.zeros(0, int), last.transition if last else None
+    transition = fit_transition_model(windows, ignored, new, before, warm is None, tuning.capacity, rng)
     domain = Domain.around(np.hstack([windows.states, windows.next_states]), 1 if transition.is_linear else MARGIN)
 
-    set_points = _set_points(sample, following, encoding, episode_steps)
+    if moves and tracks:
+        set_points = SetPoints.at_zero(windows.states, moves.errors)
+    else:
+        set_points = _set_points(sample, following, encoding, episode_steps)
     reward = termination = None
     if learn_reward:
-        reward = fit_reward(
-            _rewarded(sample), encoding, control_cost, set_points, new, warm.reward if warm else None, rng
-        )
+        rewarded = _rewarded(sample, tuning.time_scale.max_windows)
+        reward = fit_reward(rewarded, encoding, control_cost, set_points, new, warm.reward if warm else None, rng)
     if windows.terminated.any():
         predicted = domain.project(windows.states + repeat * transition(windows.states, windows.actions)[0])
         step = predicted, (predicted - windows.states) / repeat, windows.actions
         inputs = np.vstack([*step, _learned_rewards(reward, *step), set_points.error(predicted)])
         termination = fit_termination(windows, inputs, new, warm.termination if warm else None, rng)
     return PlantModel(
-        encoding, domain, repeat, transition, reward, termination, set_points, sparsity(sample), age if warm else 0
+        encoding,
+        domain,
+        repeat,
+        transition,
+        reward,
+        termination,
+        set_points,
+        sparsity(sample),
+        age if warm else 0,
+        moves,
+    )
+
+
+def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool) -> Encoding:
+    """What the filter adds to the readings keeps its zero, and is no angle."""
+    encoding = find_encoding(sample, unwrapped)
+    if filter_ is None:
+        return encoding
+    dimensions = np.arange(len(encoding.centre))
+    added, is_action = dimensions >= len(filter_.readout.centre), np.isin(dimensions, filter_.last_action)
+    periods = np.where(added, 0, encoding.periods)
+    periods[: len(filter_.readout.centre)] = np.maximum(periods[~added], filter_.readout.geometry.periods)
+    return replace(
+        encoding,
+        centre=np.where(added, 0, encoding.centre),
+        periods=periods,
+        newer=np.full(len(dimensions), -1),
+        unit=np.where(is_action | (periods > 0), 1, encoding.unit),
     )
 
 
@@ -141,10 +188,10 @@ def _learned_rewards(reward: LearnedReward | None, next_states: Array, increment
     return reward(next_states, increments, actions) if reward else np.zeros(actions.shape[1], np.float32)
 
 
-def _rewarded(sample: Sample) -> Sample:
+def _rewarded(sample: Sample, most: int) -> Sample:
     """The transitions that show the running reward. That of a termination is the termination model's."""
     known = np.isfinite(sample.costs)
     if not known.any():
         raise ValueError("no transition has a reward: give rewards, or both cost= and control_cost=")
     rows = np.flatnonzero(known & ~sample.ended if (known & ~sample.ended).any() else known)
-    return sample[rows[evenly(len(rows), TIME_SCALE.max_windows)]]
+    return sample[rows[evenly(len(rows), most)]]

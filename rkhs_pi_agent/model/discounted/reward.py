@@ -8,7 +8,7 @@ from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
-from rkhs_pi_agent.numerics.arrays import Array, CostFunction, columns, evenly
+from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
 from rkhs_pi_agent.numerics.expansion.descent import Rates
 from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, robust_counts
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
@@ -41,18 +41,6 @@ class QuadraticReward:
     def __call__(self, next_states: Array, increments: Array, actions: Array) -> Array:
         states = next_states if self.of_next_state else next_states - increments
         return quadratic_form(self.form, np.concatenate([states, actions]))
-
-
-@dataclass(frozen=True)
-class GivenReward:
-    """Minus a user's cost of the next state, and minus the control cost."""
-
-    cost: CostFunction
-    control_cost: ActionCost
-    encoding: Encoding
-
-    def __call__(self, next_states: Array, increments: Array, actions: Array) -> Array:
-        return -self.cost(self.encoding.decode(next_states), 0) - self.control_cost(actions.T)
 
 
 LearnedReward = KernelReward | QuadraticReward

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
 
 
 def sparsity(sample: Sample) -> float:
@@ -57,6 +57,12 @@ class SetPoints:
         meet = (ratios < 1 / 7) & (len(ratios) * chdtr(freedom, freedom * ratios) < 2)
         differences = differences[meet] / np.sqrt(usual[meet, None])
         return cls(differences, differences @ goals.mean(axis=1, keepdims=True))
+
+    @classmethod
+    def at_zero(cls, states: Array, rows: Array) -> "SetPoints":
+        """Where those `rows` of the `states`, (d, n), are errors already."""
+        differences = np.eye(len(states))[rows] / spread(states[rows])[:, None]
+        return cls(differences.astype(np.float32), np.zeros((len(rows), 1), np.float32))
 
     def error(self, states: Array) -> Array:
         """The distance of each of `states`, (d, n), from where the pairs meet: (1, n)."""

@@ -16,19 +16,7 @@ from rkhs_pi_agent.numerics.expansion.descent import robust
 from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, robust_counts
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.robust import robust_least_squares
-
-
-@dataclass(frozen=True)
-class Capacity:
-    min_metrics: int = 4
-    max_metrics: int = 12
-    windows_per_metric: int = 100
-    tolerance: float = 0.03  # metrics are added while new windows miss by more, in standard deviations
-    kernel_gain: float = 0.15  # the share of some dimension's error that the kernel must remove, or f is affine
-    steps_per_window: float = 0.6  # of descent, for each new window
-
-
-CAPACITY = Capacity()
+from rkhs_pi_agent.tuning import Capacity
 
 
 @dataclass(frozen=True)
@@ -52,11 +40,21 @@ class TransitionModel:
 
 
 def fit_transition_model(
-    windows: Windows, new: int, last: TransitionModel | None, restart: bool, rng: np.random.Generator
+    windows: Windows,
+    ignored: Array,
+    new: int,
+    last: TransitionModel | None,
+    restart: bool,
+    capacity: Capacity,
+    rng: np.random.Generator,
 ) -> TransitionModel:
-    """The last `new` windows came after the `last` fit. A `restart` takes only the size from that."""
+    """The last `new` windows came after the `last` fit. A `restart` takes only the size from that.
+
+    f does not depend on the `ignored` rows of the state.
+    """
     full, size = np.flatnonzero(windows.full), len(windows.states)
     inputs = columns(np.concatenate([windows.states, windows.actions, windows.trends]), full)
+    inputs[ignored] = 0
     targets = columns(windows.next_states - windows.states, full) / len(windows.rows)
     unit = spread(targets).astype(np.float32)[:, None]
 
@@ -66,16 +64,16 @@ def fit_transition_model(
     start = last.increments if last and not restart and len(last.increments.centre) == len(inputs) else None
     misses = sizes_of(start(inputs) - targets) if start else None
     if start and misses is not None:
-        metrics = start.metrics + 2 * int(new > 0 and misses[-new:].mean() > CAPACITY.tolerance)
+        metrics = start.metrics + 2 * int(new > 0 and misses[-new:].mean() > capacity.tolerance)
     else:
-        metrics = max(last.increments.metrics - 2, CAPACITY.min_metrics) if last else CAPACITY.max_metrics
-    metrics = min(metrics, CAPACITY.max_metrics, 2 + len(full) // CAPACITY.windows_per_metric)
-    steps = 100 + int(CAPACITY.steps_per_window * min(new, 5_000))
+        metrics = max(last.increments.metrics - 2, capacity.min_metrics) if last else capacity.max_metrics
+    metrics = min(metrics, capacity.max_metrics, 2 + len(full) // capacity.windows_per_metric)
+    steps = 100 + int(capacity.steps_per_window * min(new, 5_000))
     held_out = np.arange(len(full)) // 13 % 10 == 4  # in stretches, since neighbouring windows overlap
     descended = fit_expansion(
         start, inputs, targets, rng, metrics=metrics, steps=steps, loss=robust, odds=~held_out, landmark_odds=misses
     )
-    increments = _or_affine(descended, inputs, targets, held_out)
+    increments = _or_affine(descended, inputs, targets, held_out, capacity.kernel_gain)
 
     # With the kernel fixed, one ridge solution refines f, fits s and gives the posterior.
     errors = targets - increments(inputs)
@@ -93,18 +91,18 @@ def fit_transition_model(
     residuals = (columns(targets, few) - fitted[:size]) / np.exp(fitted[size])
     return TransitionModel(
         increments=descended,
-        outputs=outputs.of_first_inputs(size + len(windows.actions)),
+        outputs=outputs.ignoring(ignored).of_first_inputs(size + len(windows.actions)),
         residuals=residuals * np.minimum(1, 3 / sizes_of(residuals)),
         max_log_noise=float(np.quantile(fitted[size], 0.99)),
         max_leverage=max(1.0, 3 * float(np.quantile((fitted[size + 1 :] ** 2).sum(axis=0), 0.95))),
     )
 
 
-def _or_affine(kernel: KernelExpansion, inputs: Array, targets: Array, held_out: Array) -> KernelExpansion:
+def _or_affine(kernel: KernelExpansion, inputs: Array, targets: Array, held_out: Array, gain: float) -> KernelExpansion:
     """The affine fit, which extrapolates, unless the `kernel` clearly predicts some held-out dimension better."""
     known, tested = (np.flatnonzero(rows)[evenly(int(rows.sum()), 2_000)] for rows in (~held_out, held_out))
     weights = robust_least_squares(kernel.standardised(columns(inputs, known)), columns(targets, known))
     affine = replace(KernelExpansion.affine(weights), centre=kernel.centre, scale=kernel.scale)
     errors = [np.abs(each(columns(inputs, tested)) - columns(targets, tested)).sum(axis=1) for each in (kernel, affine)]
     rounding = 1e-4 * len(tested) * spread(targets)
-    return kernel if (errors[0] + rounding < (1 - CAPACITY.kernel_gain) * errors[1]).any() else affine
+    return kernel if (errors[0] + rounding < (1 - gain) * errors[1]).any() else affine

@@ -12,17 +12,7 @@ from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
-
-
-@dataclass(frozen=True)
-class TimeScale:
-    move: float = 0.6  # how far a window should move the state, in standard deviations
-    max_repeat: int = 6
-    min_decisions: int = 60  # in an episode
-    max_windows: int = 50_000  # bounds the time and memory of a fit
-
-
-TIME_SCALE = TimeScale()
+from rkhs_pi_agent.tuning import TUNING, TimeScale
 
 
 @dataclass(frozen=True)
@@ -38,8 +28,10 @@ class Windows:
     terminated: Array  # (n,)
 
     @classmethod
-    def of(cls, sample: Sample, following: Array, encoding: Encoding, repeat: int) -> "Windows":
-        rows = chains(following, evenly(len(sample), TIME_SCALE.max_windows), repeat)
+    def of(
+        cls, sample: Sample, following: Array, encoding: Encoding, repeat: int, scale: TimeScale = TUNING.time_scale
+    ) -> "Windows":
+        rows = chains(following, evenly(len(sample), scale.max_windows), repeat)
         terminated = sample.ended[rows.max(axis=0)]
         kept = terminated | (rows[-1] >= 0)
         rows, taken = rows[:, kept], rows[:, kept] >= 0
@@ -66,11 +58,11 @@ class Windows:
         return self.rows[-1] >= 0
 
 
-def choose_repeat(sample: Sample, following: Array, encoding: Encoding, episode_steps: int) -> int:
+def choose_repeat(sample: Sample, following: Array, encoding: Encoding, episode_steps: int, scale: TimeScale) -> int:
     """As many steps as move the state by `TimeScale.move`, provided that most windows are then full."""
-    rows = evenly(len(sample), TIME_SCALE.max_windows)
+    rows = evenly(len(sample), scale.max_windows)
     states, next_states = encoding(sample.states[rows]), encoding(sample.next_states[rows])
     move = np.sqrt(np.mean((np.std(next_states - states, axis=1, dtype=float) / spread(states)) ** 2))
-    longest = max(min(TIME_SCALE.max_repeat, episode_steps // TIME_SCALE.min_decisions), 1)
+    longest = max(min(scale.max_repeat, episode_steps // scale.min_decisions), 1)
     usually_full = ((chains(following, rows, longest) >= 0).mean(axis=1) > 0.5).sum()
-    return int(np.clip(round(TIME_SCALE.move / (move + 1e-9)), 1, usually_full))
+    return int(np.clip(round(scale.move / (move + 1e-9)), 1, usually_full))

@@ -104,6 +104,12 @@ class KernelExpansion:
     def with_weights(self, weights: Array) -> "KernelExpansion":
         return replace(self, weights=np.ascontiguousarray(weights, np.float32))
 
+    def ignoring(self, inputs: Array) -> "KernelExpansion":
+        """With those `inputs` fixed at their centre, whatever is passed."""
+        projections, weights = self.projections.copy(), self.weights.copy()
+        projections[:, inputs] = weights[:, len(self.landmarks) + inputs] = 0
+        return replace(self, projections=projections, weights=weights)
+
     def of_first_inputs(self, count: int) -> "KernelExpansion":
         """With the later inputs fixed at zero."""
         zeroed = self.rescaled(np.where(np.arange(len(self.centre)) < count, self.centre, 0), self.scale)

@@ -6,6 +6,7 @@ from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.solvers.correction import regress_errors
+from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
 
 
@@ -21,13 +22,14 @@ def window_errors(objective: Objective, value: KernelExpansion, windows: Windows
 
 def discounted_correction(
     objective: Objective,
-    actor: KernelExpansion,
+    actor: Actor,
     value: KernelExpansion,
     windows: Windows,
     ratios: Array,
     rng: np.random.Generator,
-) -> KernelExpansion:
-    """On the `value`'s own features."""
+) -> tuple[KernelExpansion, float]:
+    """On the `value`'s own features; and how much it is trusted."""
     errors = window_errors(objective, value, windows, rng)
     offsets = windows.actions - actor(windows.states).clip(-1, 1)
-    return value.with_weights(regress_errors(value.features(windows.states), offsets, errors, ratios)[None])
+    weights, trust = regress_errors(value.features(windows.states), offsets, errors, ratios)
+    return value.with_weights(weights[None]), trust

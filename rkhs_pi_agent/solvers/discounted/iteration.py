@@ -7,33 +7,28 @@ are kernel expansions, which descent moves towards the targets of `path_integral
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, spread
 from rkhs_pi_agent.numerics.expansion.descent import Descent, Rates, squared
-from rkhs_pi_agent.numerics.expansion.fitting import fit_expansion
-from rkhs_pi_agent.numerics.expansion.function import LANDMARKS_PER_METRIC, KernelExpansion
+from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.correction import discounted_correction
 from rkhs_pi_agent.solvers.discounted.origins import Origins
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective, Targets, path_integral
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
+from rkhs_pi_agent.tuning import TUNING, Iteration
 
 
-@dataclass(frozen=True)
-class Iteration:
-    origins: int = 256  # in each iteration
-    replayed: int = 6  # the latest iterations, whose targets the regressions draw on
-    descent_steps: int = 10  # in each iteration, for the policy and for the value
-    per_correction: int = 24  # iterations between two estimates of the correction
-    value_step: float = 0.3  # as a share of Adam's usual `Rates`, since the targets are noisy
-    policy_step: float = 0.3
-
-
-ITERATION = Iteration()
+class Improvement(NamedTuple):
+    policy: StationaryPolicy
+    correction: KernelExpansion | None  # the last estimate of c
+    trust: float  # the share of its regression that c keeps
 
 
 def solve_discounted(
@@ -44,25 +39,31 @@ def solve_discounted(
     optimism: float,
     observed: tuple[Windows, Array] | None,
     rng: np.random.Generator,
-) -> StationaryPolicy:
-    """Improve on `start`. An unknown state is worth the quantile `optimism` of the buffered states' values.
+    max_step: float = np.inf,
+    settings: Iteration = TUNING.iteration,
+) -> Improvement:
+    """Improve on `start`, by at most `max_step` in any action.
 
-    `observed` are windows and their importance weights, which correct the model.
+    An unknown state is worth the quantile `optimism` of the buffered states' values. `observed` are windows and their
+    importance weights, which correct the model.
     """
-    actor, value, buffered = start.actor, start.value, origins.buffered(512)
-    actions = np.ones(len(actor.weights))
-    actor_descent, value_descent = Descent(actor, 0 * actions, actions, _clipped, Rates()), None
-    recent: deque[Targets] = deque(maxlen=ITERATION.replayed)
+    actor, value, buffered = replace(start.actor, regulator=None), start.value, origins.buffered(512)
+    unit, trust = np.full(len(actor.kernel.weights), objective.step), np.nan
+    actor_descent = Descent(actor.kernel, 0 * unit, unit, partial(_clipped, 1 / objective.step), Rates())
+    recent: deque[Targets] = deque(maxlen=settings.replayed)
+    value_descent = None
 
     for done in range(iterations):
         # 1. Value the unknown states, and now and then regress the correction c.
         objective = replace(objective, unknown_value=float(np.quantile(value(buffered), optimism)))
-        if observed and done % ITERATION.per_correction == 0:
-            objective = replace(objective, correction=discounted_correction(objective, actor, value, *observed, rng))
+        if observed and done % settings.per_correction == 0:
+            correction, trust = discounted_correction(objective, actor, value, *observed, rng)
+            objective = replace(objective, correction=correction)
 
         # 2. Draw origins, and get targets for π and V from paths that set out there.
-        recent.append(path_integral(objective, actor, value, origins.draw(ITERATION.origins), rng))
-        for states, chances in recent[-1].reached:
+        targets = path_integral(objective, actor, value, origins.draw(settings.origins), rng)
+        recent.append(_near(targets, start.actor, max_step * objective.step))
+        for states, chances in targets.reached:
             origins.add(states, chances)
 
         # 3. Descend towards the latest targets, by steps that fade towards the end.
@@ -70,53 +71,46 @@ def solve_discounted(
             np.hstack([getattr(each, name) for each in recent])
             for name in ("origins", "values", "actions", "importance")
         )
-        sizes = np.full(ITERATION.descent_steps, min(1, 1.5 * (1 - done / iterations)))
-        value_descent = value_descent or Descent(value, values.mean(axis=1), spread(values), squared, Rates())
-        value_descent.run(states, values, None, ITERATION.value_step * sizes, rng)
-        importance = np.minimum(importance, 5 * importance.mean())
-        actor_descent.run(states, best, importance, ITERATION.policy_step * sizes, rng)
-        actor, value = actor_descent.expansion, value_descent.expansion
+        sizes = np.full(settings.descent_steps, min(1, 1.5 * (1 - done / iterations)))
+        precision = _relative_precision(values[0], objective.span)
+        value_descent = value_descent or _descent_of(value, values, precision**2)
+        value_descent.run(states, values, precision**2, settings.value_step * sizes, rng)
+        importance = np.minimum(importance * precision, 5 * np.mean(importance * precision))
+        actor_descent.run(*_with_rests(actor, states, best, importance), settings.policy_step * sizes, rng)
+        actor, value = replace(actor, kernel=actor_descent.expansion), value_descent.expansion
 
-    return replace(start, actor=actor, value=value, temperature=float(recent[-1].temperatures.mean()))
-
-
-def starting_policy(
-    model: PlantModel,
-    origins: Origins,
-    last: StationaryPolicy | None,
-    restarted: bool,
-    rank: int | None,
-    rng: np.random.Generator,
-) -> StationaryPolicy:
-    """The `last` policy in the model's coordinates: on new metrics if the model has `restarted`."""
-    states = origins.buffered(4_096)
-    size = len(states)
-    metrics = -(-rank // LANDMARKS_PER_METRIC) if rank else int(np.clip(size // 2 + 2, 4, 8))
-    if last is None:
-        passive = passive_policy(model, 0.0)
-        pair = [passive.actor, passive.value]
-    elif not restarted and max(last.actor.metrics, last.value.metrics) <= metrics:
-        pair = [last.actor, last.value]
-    else:
-        known = np.hstack([states, origins.draw(2_048)])
-        decoded = model.encoding.decode(known)
-        targets = last.act(decoded).T, last.temperature * last.log_psi(decoded)[None]
-        pair = [fit_expansion(None, known, each, rng, metrics=metrics, steps=0) for each in targets]
-    actor, value = (
-        each.rescaled(states.mean(axis=1), spread(states)).grown(metrics, states, None, rng) for each in pair
-    )
-    return StationaryPolicy(model.encoding, model.domain.low, model.domain.high, actor, value, 1.0)
+    temperature = start.unit * float(recent[-1].temperatures.mean())
+    policy = replace(start, actor=actor, value=value, temperature=temperature, form=None)
+    return Improvement(policy, objective.correction, trust)
 
 
-def passive_policy(model: PlantModel, value: float) -> StationaryPolicy:
-    """No action, and the same `value` everywhere."""
-    size = len(model.domain.low)
-    actor = KernelExpansion.constant(size, np.zeros(len(model.transition.outputs.centre) - size))
-    constant = KernelExpansion.constant(size, np.array([value]))
-    return StationaryPolicy(model.encoding, model.domain.low, model.domain.high, actor, constant, 1.0)
+def _relative_precision(values: Array, span: float) -> Array:
+    """Beyond the ordinary span only relative errors count, or a few diverging paths would decide the whole fit."""
+    top, median = np.quantile(values, [0.95, 0.5])
+    return 1 / np.maximum((top - values) / (max(span, 3 * (top - median)) + 1e-30), 1)
 
 
-def _clipped(outputs: Array, targets: Array) -> Array:
+def _descent_of(value: KernelExpansion, targets: Array, odds: Array) -> Descent:
+    mean = np.average(targets, axis=1, weights=odds)
+    deviation = np.sqrt(np.average((targets - mean) ** 2, axis=1, weights=odds))
+    return Descent(value, mean, deviation if deviation > 1e-6 * np.abs(mean) else spread(targets), squared, Rates())
+
+
+def _near(targets: Targets, actor: Actor, distance: float) -> Targets:
+    if distance == np.inf:
+        return targets
+    centres = actor(targets.origins).clip(-1, 1)
+    return replace(targets, actions=targets.actions.clip(centres - distance, centres + distance))
+
+
+def _with_rests(actor: Actor, states: Array, actions: Array, odds: Array) -> tuple[Array, Array, Array]:
+    """The kernel is measured from its value at rest, so it is held at zero there."""
+    if actor.transient is None:
+        return states, actions, odds
+    return np.hstack([states, actor.at_rest(states)]), np.hstack([actions, 0 * actions]), np.append(odds, odds / 2)
+
+
+def _clipped(bound: float, outputs: Array, targets: Array) -> Array:
     """Squared error, but where the target is past a bound, so may the output be, by up to twice the bound."""
-    low = np.where(targets <= -1, -3, targets)
-    return outputs - outputs.clip(low, np.where(targets >= 1, 3, targets))
+    low = np.where(targets <= -bound, -3 * bound, targets)
+    return outputs - outputs.clip(low, np.where(targets >= bound, 3 * bound, targets))

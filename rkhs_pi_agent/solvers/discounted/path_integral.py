@@ -16,23 +16,10 @@ import numpy as np
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.bonus import Bonus
 from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
-
-
-@dataclass(frozen=True)
-class PathSettings:
-    steps: int = 12  # of the model, on the unperturbed path
-    perturbed_steps: int = 6
-    offsets: tuple[float, float] = (0.15, 0.7)  # the deviation of ε in the first and in the last mirrored pair
-    max_pairs: int = 4  # there is one more than the action has dimensions
-    chatter: float = 1.0  # its cost, in standard deviations of the reward
-    noise: float = 1.3  # times the residuals, which the fit has seen and so understate its errors
-    fading: float = 0.6  # of ε, each step
-    temperature: float = 0.5  # λ(x), as a share of the best return's lead over the median
-
-
-PATHS = PathSettings()
+from rkhs_pi_agent.tuning import TUNING, Paths
 
 
 @dataclass(frozen=True)
@@ -46,6 +33,9 @@ class Objective:
     bonus: Bonus = Bonus()  # in that scale  # noqa: RUF009
     prior: BehaviourPrior | None = None  # its cost is in that scale too
     unknown_value: float = 0.0
+    span: float = np.inf  # of the values that ordinary rewards give
+    step: float = 1.0  # the size of the actions that matter
+    paths: Paths = TUNING.paths
     ceiling: float = np.inf  # no state is worth more
     correction: KernelExpansion | None = None  # what a step of the policy earns beyond the model's account
 
@@ -61,38 +51,41 @@ class Targets:
 
 
 def path_integral(
-    objective: Objective, actor: KernelExpansion, value: KernelExpansion, origins: Array, rng: np.random.Generator
+    objective: Objective, actor: Actor, value: KernelExpansion, origins: Array, rng: np.random.Generator
 ) -> Targets:
     """Targets for π and V at `origins`, (d, n). Paths come in a block of n for each ε, the unperturbed one first."""
-    count = origins.shape[1]
+    count, settings = origins.shape[1], objective.paths
 
     # 1. Draw the offsets ε: zero, then mirrored pairs.
-    sizes = np.geomspace(*PATHS.offsets, min(len(actor.weights) + 1, PATHS.max_pairs))[:, None]
-    draws = sizes * rng.standard_normal((len(actor.weights), len(sizes), count))
+    sizes = (
+        objective.step
+        * np.geomspace(*settings.offsets, min(len(actor.kernel.weights) + 1, settings.max_pairs))[:, None]
+    )
+    draws = sizes * rng.standard_normal((len(actor.kernel.weights), len(sizes), count))
     offsets = np.concatenate([0 * draws[:, :1], draws, -draws], axis=1, dtype=np.float32)
     planned, blocks = actor(origins).clip(-1, 1), offsets.shape[1]
     paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count))
     estimates, reached = [], []
 
     # 2. Run every path under π + ε. Its return S is the mean of a short and a long bootstrapped estimate.
-    for step in range(PATHS.perturbed_steps):
+    for step in range(settings.perturbed_steps):
         actions = actor(paths.states).clip(-1, 1) if step else np.tile(planned, blocks)
-        paths = _advance(paths, actions + PATHS.fading**step * offsets.reshape(actions.shape), count, objective, rng)
-        if step + 1 in (PATHS.perturbed_steps // 2, PATHS.perturbed_steps):
+        paths = _advance(paths, actions + settings.fading**step * offsets.reshape(actions.shape), count, objective, rng)
+        if step + 1 in (settings.perturbed_steps // 2, settings.perturbed_steps):
             estimates.append(paths.earned + paths.discounts * value(paths.states)[0])
     returns = np.mean(estimates, axis=0).reshape(blocks, count)
 
     # 3. Run the unperturbed paths further, for the value's target.
     paths = paths.first(count)
     reached.append((paths.states, paths.discounts))
-    for _ in range(PATHS.perturbed_steps, PATHS.steps):
+    for _ in range(settings.perturbed_steps, settings.steps):
         paths = _advance(paths, actor(paths.states), count, objective, rng)
     reached.append((paths.states, paths.discounts))
     values = (estimates[-1][:count] + paths.earned + paths.discounts * value(paths.states)) / 2
 
     # 4. Weight the offsets by exp(S / λ), for the policy's target.
     best = returns.max(axis=0)
-    temperatures = PATHS.temperature * (best - np.median(returns, axis=0)) + 1e-6 * np.abs(best) + 1e-30
+    temperatures = settings.temperature * (best - np.median(returns, axis=0)) + 1e-6 * np.abs(best) + 1e-30
     weights = np.exp((returns - best) / temperatures)
     actions = planned + (weights * offsets).sum(axis=1) / weights.sum(axis=0)
     importance = np.sqrt(returns.std(axis=0) + 1e-30)
@@ -115,28 +108,19 @@ def _advance(paths: _Paths, actions: Array, count: int, objective: Objective, rn
     """One step of the model. Every block of `count` paths meets the same noise, and the first one's correction."""
     model, limit = objective.model, objective.model.transition.max_leverage
     actions = actions.clip(-1, 1)
-    step = model.step(paths.states, actions, objective.reward, model.draw(count, rng, PATHS.noise))
+    step = model.step(paths.states, actions, objective.reward, model.draw(count, rng, objective.paths.noise))
     trust = limit / np.maximum(step.leverage, limit)
     rewards = step.rewards + objective.scale * objective.bonus(np.minimum(step.leverage, limit), step.noise)
     if objective.prior:
         rewards -= objective.scale * objective.prior.cost(paths.states, actions)
-    if model.repeat > 1 and len(paths.actions) == 2:
+    if model.repeat > 1 and not model.moves and len(paths.actions) == 2:
         # Holding an action lags, and so can sustain a chatter that the agent, acting at every step, would not have.
         before, last = paths.actions
-        rewards -= PATHS.chatter * objective.scale * np.maximum((before - last) * (actions - last), 0).mean(axis=0)
+        rewards -= (
+            objective.paths.chatter * objective.scale * np.maximum((before - last) * (actions - last), 0).mean(axis=0)
+        )
     earned = paths.earned + paths.discounts * (trust * rewards + (1 - trust) * objective.unknown_value)
     if objective.correction:
         earned.reshape(-1, count)[:] += paths.discounts[:count] * objective.correction(paths.states[:, :count])
     discounts = paths.discounts * objective.discount * trust * step.survival
     return _Paths(step.next_states, earned, discounts, (*paths.actions[-1:], actions))
-
-
-def simulate(objective: Objective, actor: KernelExpansion, states: Array, steps: int, seed: int) -> Array:
-    """The discounted reward of the `actor`'s path from each of `states`, (d, n), under the `seed`'s noise."""
-    model, rng, count = objective.model, np.random.default_rng(seed), states.shape[1]
-    earned, discounts = np.zeros(count), np.ones(count)
-    for _ in range(steps):
-        step = model.step(states, actor(states).clip(-1, 1), objective.reward, model.draw(count, rng))
-        earned += discounts * step.rewards
-        states, discounts = step.next_states, discounts * objective.discount * step.survival
-    return earned

@@ -8,6 +8,7 @@ from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.polynomials import quadratic_form
+from rkhs_pi_agent.solvers.discounted.actor import Actor
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,12 @@ class StationaryPolicy:
     encoding: Encoding
     low: Array  # (encoded dimensions, 1)
     high: Array
-    actor: KernelExpansion  # the action before it is clipped to [-1, 1]
+    actor: Actor
     value: KernelExpansion
     temperature: float
     form: Array | None = None  # Riccati's quadratic V, where that is the solution; `value` then approximates it
+    unit: float = 1.0  # V is `unit` times `value`, plus `offset`
+    offset: float = 0.0
 
     def act(self, states: Array, step: int = 0) -> Array:
         return self.actor(self._points(states)).T.clip(-1, 1).astype(float)
@@ -28,7 +31,7 @@ class StationaryPolicy:
     def log_psi(self, states: Array, step: int = 0) -> Array:
         points = self._points(states)
         values = self.value(points)[0] if self.form is None else quadratic_form(self.form, points)
-        return values.astype(float) / self.temperature
+        return (self.unit * values.astype(float) + self.offset) / self.temperature
 
     def _points(self, states: Array) -> Array:
         return np.minimum(np.maximum(self.encoding(states), self.low), self.high)

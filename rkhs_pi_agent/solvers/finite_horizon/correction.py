@@ -19,6 +19,7 @@ class StepCorrection:
 
     basis: Basis
     weights: Array
+    trust: float  # the share of the regression that the weights keep
 
     def __call__(self, states: Array) -> Array:
         return self.weights @ _features(self.basis, states)
@@ -42,8 +43,8 @@ def finite_corrections(
     for first in range(0, len(plan.actors), segment):
         rows, basis = np.flatnonzero(sample.steps // segment == first // segment), plan.actors[first].basis
         offsets = (sample.actions - planned)[rows].T
-        weights = regress_errors(_features(basis, sample.states[rows]), offsets, errors[rows], ratios[rows])
-        corrections |= dict.fromkeys(range(first, first + segment), StepCorrection(basis, weights))
+        weights, trust = regress_errors(_features(basis, sample.states[rows]), offsets, errors[rows], ratios[rows])
+        corrections |= dict.fromkeys(range(first, first + segment), StepCorrection(basis, weights, trust))
     return corrections
 
 

@@ -20,6 +20,7 @@ class Plan:
     looks_ahead: bool  # or else follows its actor, which after damped passes averages out the errors of several fits
     step_size: float = 1.0  # how far the next pass should go from its actions towards the best
     corrections: tuple[Actor, ...] = ()  # what each step costs beyond the model's account, on its actor's basis
+    correction_trust: float = float("nan")  # the mean share of their regressions that those keep
 
     def act(self, states: Array, step: int) -> Array:
         return self._improved(states, step)[0] if self.looks_ahead else self.guess(states, step)

@@ -113,6 +113,8 @@ class FinitePlanner:
             if self.observed and last and done in (1, 3):
                 corrections = finite_corrections(self.model, last, self.observed, self.segment, self.rng)
             plan = finite_horizon_pass(self.model, cost, self._segments(last), last, step_size, corrections)
+            if corrections:
+                plan = replace(plan, correction_trust=float(np.mean([each.trust for each in corrections.values()])))
             evaluation = evaluate_plan(self.model, cost, plan, last, self.sample.starts, self._domain, self.rng)
             if not evaluation.acceptable:
                 step_size *= BACKTRACKING.shrink

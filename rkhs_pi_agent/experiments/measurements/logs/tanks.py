@@ -45,4 +45,4 @@ def _sample(levels: Array, voltages: Array, first_voltage: float) -> Sample:
         action_bounds=(0, 10),
         target={"level": 5},
     )
-    return log.new_agent(seed=0).observe(*log.transitions.arrays())._learner.sample()[1]
+    return log.new_agent(seed=0).observe(*log.transitions.arrays())._learner.sample()

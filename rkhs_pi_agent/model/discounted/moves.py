@@ -1,0 +1,42 @@
+"""A model whose actions are moves: the state holds the last action, and perhaps the errors from set points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.filtering.filter import Filter
+from rkhs_pi_agent.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The last three are rows of the encoded state."""
+
+    rate: Array  # (k, 1)
+    last_action: Array
+    errors: Array
+    hidden: Array
+
+    @classmethod
+    def of(cls, filter_: Filter | None, encoding: Encoding) -> "Moves | None":
+        if filter_ is None or filter_.rate is None:
+            return None
+        rows = map(encoding.rows, (filter_.last_action, filter_.errors, filter_.hidden))
+        return cls(filter_.rate[:, None].astype(np.float32), *rows)
+
+    @property
+    def transient(self) -> Array:
+        """What is zero when the plant rests on its set points, under whatever load."""
+        return np.append(self.errors, self.hidden)
+
+    @property
+    def ignored(self) -> Array:
+        """What tracked dynamics may not depend on. Set points move nothing, and a load shifts the action's level."""
+        return np.append(self.errors, self.last_action) if len(self.errors) else self.errors
+
+    def applied(self, states: Array, moves: Array, repeat: int) -> tuple[Array, Array]:
+        """The moves that the action's bounds leave, and the actions after `repeat` of them."""
+        before = states[self.last_action]
+        after = (before + repeat * self.rate * moves).clip(-1, 1)
+        return (after - before) / (repeat * self.rate), after

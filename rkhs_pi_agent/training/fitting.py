@@ -1,0 +1,153 @@
+"""The fits. Each takes a frozen `LearningState`, changes nothing, and returns controllers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, wraps
+from typing import ParamSpec, Protocol, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.diagnosis.excitation import find_defect
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.diagnosis.verdict import Verdict
+from rkhs_pi_agent.model.discounted.plant import PlantModel
+from rkhs_pi_agent.model.finite_horizon.model import Model
+from rkhs_pi_agent.training.discounted import Discounted
+from rkhs_pi_agent.training.finite_horizon import FiniteHorizon
+from rkhs_pi_agent.training.selection import Episodes, Estimate, Evidence, improves, is_clearly_worse
+from rkhs_pi_agent.training.state import Candidate, ExplorationState, LearningState, Solution
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Solver(Protocol):
+    """A model of the buffer, and the policies that follow from it."""
+
+    @property
+    def model(self) -> Model | PlantModel: ...
+
+    @property
+    def discount(self) -> float: ...
+
+    @property
+    def evidence(self) -> Evidence: ...
+
+    def exploring(self) -> Controller:
+        """It seeks what the model does not know."""
+
+    def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
+        """It shuns that, and is a short step from `near`."""
+
+    def validation(self, controller: Controller | None) -> Diagnosis | None:
+        """Of the last model, on the transitions that have come since."""
+
+    def diagnose(self, refit: bool) -> Diagnosis | None: ...
+
+
+def solver_for(state: LearningState, may_restart: bool = False) -> Solver:
+    return FiniteHorizon(state, may_restart) if state.problem.horizon else Discounted(state, may_restart)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """The matrices are small, so more BLAS threads only spin, and starve other trainings."""
+
+    @wraps(function)
+    def limited(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return function(*arguments, **keywords)
+
+    return limited
+
+
+@on_one_thread
+def refit(state: LearningState) -> ExplorationState:
+    """The model, and the controller that explores."""
+    solver = solver_for(state, may_restart=True)
+    controller = solver.exploring()
+    return ExplorationState(state.seen, controller, solver.model, solver.validation(controller))
+
+
+@on_one_thread
+def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
+    """The model, and a candidate to try."""
+    solver = solver_for(state, may_restart=True)
+    candidate = solver.candidate(for_trial=True)
+    diagnosis = solver.validation(candidate.controller)
+    return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis), candidate
+
+
+@on_one_thread
+def solve(state: LearningState) -> tuple[Solution, Candidate]:
+    """A new candidate, unless the model shows that it has lost what the best so far could do."""
+    solver = solver_for(state)
+    fresh, evidence = solver.candidate(), solver.evidence
+    if evidence.simulate is None or not evidence.episodes.rows.size:
+        return _solution(state, solver, fresh, None, None), fresh
+    estimate = evidence.estimate(fresh)
+    for earlier in state.candidates[-1:]:
+        if earlier.controller.filter == fresh.controller.filter and is_clearly_worse(
+            estimate, old := evidence.estimate(earlier)
+        ):
+            return _solution(state, solver, earlier, earlier, old), earlier
+    return _solution(state, solver, fresh, None, estimate), fresh
+
+
+@on_one_thread
+def conclude(state: LearningState) -> tuple[Solution, Candidate]:
+    """After trials: the best tried candidate, or a short step from it that the evidence bears out."""
+    solver = solver_for(state)
+    evidence = solver.evidence
+    if not (tried := list(filter(evidence.has_tried, state.candidates))):
+        return solve(state)
+    best, estimate = evidence.best_tried(tried, state.candidates[-1].controller)
+    fresh = solver.candidate(near=best)
+    is_near = evidence.distance(fresh.controller, best) <= state.tuning.trials.max_step
+    if is_near and (evidence.simulate is None or improves(evidence.estimate(fresh), estimate)):
+        return _solution(state, solver, fresh, best, estimate), replace(fresh, number=best.number)
+    return _solution(state, solver, best, best, estimate), best
+
+
+@on_one_thread
+def diagnose(state: LearningState, refit: bool) -> Diagnosis | None:
+    """Without `refit`, no model is fitted for the purpose, and there may then be no diagnosis."""
+    if (diagnosis := solver_for(state).diagnose(refit)) is None:
+        return None
+    sample, identified = state.sample, state.identified
+    defect = find_defect(
+        sample.states, sample.actions, sample.next_states, np.flatnonzero(state.problem.spaces.action_radius)
+    )
+    filter_ = state.solution.controller.filter if state.solution else None
+    gain = max(identified.gain(identified.filter(), state.generator(3)), 0)
+    remembers = filter_ is not None and bool(filter_.readout.lagged.any())
+    return replace(
+        diagnosis,
+        hidden_state=gain,
+        delay=identified.dead_time if remembers or gain > state.tuning.memory.min_gain else 0,
+        history=len(filter_.readout.lagged) if filter_ and remembers else 0,
+        changed_at=state.screened.change,
+        poor_excitation=defect.message if defect else None,
+        **vars(state.solution.verdict) if state.solution else {},
+    )
+
+
+def _solution(
+    state: LearningState, solver: Solver, chosen: Candidate, tried: Candidate | None, estimate: Estimate | None
+) -> Solution:
+    """`tried` is the candidate whose episodes speak for the `chosen` one."""
+    verdict = Verdict(chosen.name, correction_trust=chosen.correction_trust)
+    if estimate:
+        verdict = replace(verdict, regret=solver.evidence.regret(estimate))
+    episodes = Episodes.of(state.sample, state.episode_steps)
+    if tried and (own := episodes.actors == tried.number).any():
+        lengths = np.where(episodes.terminated, state.episode_steps, episodes.steps)[own]
+        earned = episodes.returns[own].sum() * state.episode_steps / lengths.sum()
+        verdict = replace(verdict, trial_steps=int(episodes.steps[own].sum()), earned=float(earned))
+    return Solution(state.seen, solver.discount, chosen.controller, solver.model, verdict)

@@ -1,0 +1,96 @@
+"""From the buffer to a model with no horizon: the filter, the rewards' scale, and when both start afresh."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rkhs_pi_agent.data.control_cost import ActionCost
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.filter import Filter
+from rkhs_pi_agent.filtering.fitting import fit_filter
+from rkhs_pi_agent.filtering.past import filtered
+from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant, usable
+from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
+from rkhs_pi_agent.training.objective import move_costs
+from rkhs_pi_agent.training.state import LearningState
+
+
+@dataclass(frozen=True)
+class Modelling:
+    state: LearningState
+    may_restart: bool = False
+
+    @cached_property
+    def last_model(self) -> PlantModel | None:
+        exploration = self.state.exploration
+        return exploration.model if exploration and isinstance(exploration.model, PlantModel) else None
+
+    @property
+    def last_filter(self) -> Filter | None:
+        return self.state.exploration.controller.filter if self.state.exploration else None
+
+    @cached_property
+    def is_outgrown(self) -> bool:
+        state, last, rows = self.state, self.last_model, len(self.state.sample)
+        if last is None:
+            return True
+        return self.may_restart and rows > state.tuning.schedule.restart_growth * max(rows - last.age - state.new, 0)
+
+    @cached_property
+    def filter(self) -> Filter | None:
+        """A new one gives the states new coordinates, so it waits until the model starts afresh anyway."""
+        state = self.state
+        if not self.is_outgrown:
+            return self.last_filter
+        if state.settings.history == 0 and not state.problem.requirements.concern_moves:
+            return None
+        return fit_filter(state.identified, state.settings.history, state.generator(3))
+
+    @cached_property
+    def reward_scale(self) -> RewardScale:
+        last = self.last_model
+        keeps = last and not self.is_outgrown and last.reward_scale.suits(self._unscaled)
+        return last.reward_scale if last and keeps else RewardScale.of(self._unscaled)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """With the filter's states and this task's scaled costs, and without the far ends of runaway episodes."""
+        return usable(self.whole_sample)
+
+    @cached_property
+    def whole_sample(self) -> Sample:
+        return replace(self._unscaled, costs=-self.reward_scale(-self._unscaled.costs))
+
+    @cached_property
+    def model(self) -> PlantModel:
+        state, last = self.state, self.last_model
+        if last and not state.new and state.seen > state.task_began and self.reward_scale == last.reward_scale:
+            return last
+        return self.fit(self.sample, last if self.filter == self.last_filter else None)
+
+    def fit(self, sample: Sample, last: PlantModel | None) -> PlantModel:
+        state, unit = self.state, self.reward_scale.unit
+        cost = None if self.filter and self.filter.rate is not None else state.problem.control_cost
+        model = fit_plant(
+            sample,
+            state.episode_steps,
+            cost and ActionCost(cost.base / unit, cost.slope / unit, cost.curvature / unit),
+            last,
+            state.new if last else len(sample),
+            state.generator(2),
+            learn_reward=state.cost is None and (bool(np.isfinite(sample.costs).any()) or not state.task_began),
+            restart=last is None or self.is_outgrown or self.reward_scale != last.reward_scale,
+            filter_=self.filter,
+            tuning=state.tuning,
+        )
+        return replace(model, reward_scale=self.reward_scale)
+
+    @cached_property
+    def _unscaled(self) -> Sample:
+        state, filter_ = self.state, self.filter
+        sample = filtered(state.sample, filter_)[0] if filter_ else state.sample
+        costs = sample.costs
+        if state.cost:
+            costs = state.cost(filter_.readings(sample.next_states) if filter_ else sample.next_states, 0)
+        return replace(sample, costs=costs + move_costs(state, filter_, sample.actions))

@@ -1,0 +1,149 @@
+"""Choosing among candidates, on evidence from the plant.
+
+A candidate's return is estimated as its mean on the model, plus what its real episodes earned beyond the model's
+paths from the same starts. This is doubly robust: it is right if either the model or the episodes tell the truth, and
+the model takes out the luck of the start. A candidate without episodes has the model's importance-weighted correction.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkhs_pi_agent.control.controller import Controller, at_steps
+from rkhs_pi_agent.data.chains import ages, linked
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.training.state import Candidate
+
+Simulator = Callable[[Controller, Array, Array], Array | None]
+"""`simulate(controller, starts, steps)`: a return on the model from each start; None if the model cannot run it."""
+
+PATHS_PER_EPISODE = 6
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Runs of consecutive rows under one actor, in the order that they began."""
+
+    rows: Array  # the first of each
+    actors: Array
+    steps: Array
+    returns: Array
+    terminated: Array
+
+    @classmethod
+    def of(cls, sample: Sample, longest: int) -> "Episodes":
+        """A run of more than `longest` steps is cut into several."""
+        preceding = linked(sample)[1]
+        preceding[sample.actors[preceding] != sample.actors] = -1
+        preceding[ages(preceding)[0] % longest == 0] = -1
+        rows, episodes = np.unique(ages(preceding)[1], return_inverse=True)
+        known = np.isfinite(sample.costs)
+        steps, totals = np.bincount(episodes, known), np.bincount(episodes, np.where(known, -sample.costs, 0))
+        parts = rows, sample.actors[rows], steps, totals, np.bincount(episodes, sample.ended) > 0
+        return cls(*(part[steps > 0] for part in parts))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    paths: Array  # on the model, from starts that all candidates share
+    bias: float = 0.0  # what real episodes earned beyond that
+    variance: float = np.inf  # of the bias, by the model's own noise
+
+    @property
+    def value(self) -> float:
+        return float(self.paths.mean() + self.bias)
+
+    def lead_over(self, other: "Estimate") -> tuple[float, float]:
+        """On the model, and its standard error."""
+        leads = self.paths - other.paths
+        return float(leads.mean()), float(leads.std() / np.sqrt(len(leads)))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    sample: Sample  # in the states and rewards of the present model
+    longest: int  # steps in an episode
+    simulate: Simulator | None
+    starts: int
+
+    @cached_property
+    def episodes(self) -> Episodes:
+        return Episodes.of(self.sample, self.longest)
+
+    @cached_property
+    def steps(self) -> float:
+        """Of a usual episode that does not terminate."""
+        going_on = self.episodes.steps[~self.episodes.terminated]
+        return float(
+            self.longest if self.episodes.terminated.any() or not len(going_on) else np.quantile(going_on, 0.8)
+        )
+
+    def has_tried(self, candidate: Candidate) -> bool:
+        return bool((self.episodes.actors == candidate.number).any())
+
+    def estimate(self, candidate: Candidate, stand_in: Controller | None = None) -> Estimate:
+        """Where the model cannot run the candidate, the `stand_in` shows how hard each start is."""
+        episodes, usual = self.episodes, self.sample.starts[-4 * self.starts :]
+        own = np.flatnonzero(episodes.actors == candidate.number)
+        own = own[evenly(len(own), 24)]
+        steps = np.where(episodes.terminated[own], self.steps, episodes.steps[own])
+        starts = [
+            usual[np.arange(self.starts) * len(usual) // self.starts],
+            *[self.sample.states[episodes.rows[own]]] * PATHS_PER_EPISODE,
+        ]
+        lengths = np.append(np.full(self.starts, self.steps), np.tile(steps, PATHS_PER_EPISODE))
+        returns = None
+        for controller in filter(None, (candidate.controller, stand_in)):
+            if returns is None and self.simulate:
+                returns = self.simulate(controller, np.vstack(starts), lengths)
+        paths, modelled = np.split(np.zeros(len(lengths)) if returns is None else returns, [self.starts])
+        if not len(own):
+            return Estimate(paths)
+        modelled, factor = modelled.reshape(PATHS_PER_EPISODE, -1), self.steps / steps.sum()
+        bias = factor * (episodes.returns[own] - modelled.mean(axis=0)).sum()
+        return Estimate(paths, float(bias), float(factor**2 * modelled.var(axis=0, ddof=1).sum()))
+
+    def best_tried(self, candidates: Sequence[Candidate], stand_in: Controller | None) -> tuple[Candidate, Estimate]:
+        """A bias that the model's noise explains is luck, and is shrunk by that much."""
+        estimates = [self.estimate(each, stand_in) for each in candidates]
+        usual = np.mean([each.bias**2 for each in estimates]) + 1e-300
+        values = [each.paths.mean() + each.bias * usual / (usual + each.variance) for each in estimates]
+        best = len(values) - 1 - int(np.argmax(values[::-1]))
+        return candidates[best], estimates[best]
+
+    def distance(self, controller: Controller, tried: Candidate) -> float:
+        """The root mean square difference of its actions from those of the trial."""
+        assert controller.policy
+        rows = np.flatnonzero(self.sample.actors == tried.number)
+        trial = self.sample[rows[evenly(len(rows), 2_000)]]
+        actions = at_steps(controller.policy.act, trial.states, trial.steps)
+        return float(np.sqrt(np.mean((actions - trial.action_means.clip(-1, 1)) ** 2)))
+
+    def regret(self, estimate: Estimate) -> float:
+        """How far it falls short of the best stretch of episodes, beyond their luck, as a share of the way there."""
+        episodes = self.episodes
+        whole = episodes.terminated | (episodes.steps > 0.7 * self.steps)
+        returns = np.where(episodes.terminated, episodes.returns, episodes.returns * self.steps / episodes.steps)[whole]
+        if len(returns) < 3:
+            return np.nan
+        width = max(2, len(returns) // 6)
+        luck = np.median(np.abs(np.diff(returns[len(returns) // 3 :])))
+        best = np.convolve(returns, np.ones(width) / width, "valid").max() - luck / np.sqrt(width)
+        poor = max(
+            np.quantile(returns, 0.1), best - 5 * (best - np.median(returns)) - 5 * luck - abs(best - estimate.value)
+        )
+        return float(np.clip((best - estimate.value) / max(best - poor, 2 * luck, 1e-300), 0, 1))
+
+
+def improves(fresh: Estimate, tried: Estimate) -> bool:
+    """Whether the model's case for an untried policy outweighs the error that it has shown on the tried one."""
+    lead, error = fresh.lead_over(tried)
+    return lead >= error + max(abs(tried.bias) - 2 * np.sqrt(tried.variance), 0) / 2
+
+
+def is_clearly_worse(fresh: Estimate, earlier: Estimate) -> bool:
+    lead, error = fresh.lead_over(earlier)
+    return lead < -(3 * error + 0.05 * earlier.paths.std() + abs(earlier.bias) * (earlier.bias < 0))
