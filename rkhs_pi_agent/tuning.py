@@ -16,6 +16,7 @@ class Schedule:
     max_iterations: int = 300
     final_multiple: float = 3  # of the iterations, in a solve whose policy `predict` follows
     trial_multiple: float = 2  # and in one whose policy is tried first
+    first_trial_iterations: int = 120  # at least: exploring solves are short, and leave the value unsettled
     restart_growth: float = 1.7  # metrics fitted to early data are too narrow for later, and descent seldom widens them
     look_ahead: float = 1 / 2  # 1 / (1 − γ), as a share of an episode
     min_look_ahead: float = 20  # steps
@@ -108,7 +109,6 @@ class Paths:
     perturbed_steps: int = 6
     offsets: tuple[float, float] = (0.15, 0.7)  # the deviation of ε in the first and in the last mirrored pair
     max_pairs: int = 4  # there is one more than the action has dimensions
-    chatter: float = 1.0  # its cost, in standard deviations of the reward
     noise: float = 1.3  # times the residuals, which the fit has seen and so understate its errors
     fading: float = 0.6  # of ε, each step
     temperature: float = 0.5  # λ(x), as a share of the best return's lead over the median

@@ -75,8 +75,7 @@ class _Regression:
     def dead_times(self, lags: int, searched: int) -> tuple[Array, Array]:
         """For each action, the first lag at which it moves some reading, and the last that is needed.
 
-        Wald's test is applied to ever more lags, from either end. In a plant with little noise even the misfit of a
-        linear model is significant, so a share of the whole effect is asked for too.
+        Wald's test is applied to ever more lags, from either end.
         """
         actions = self.past.sample.actions.shape[1]
         design = self.design(lags, np.full(actions, max(searched, 1)))
@@ -84,17 +83,22 @@ class _Regression:
         onsets, reaches = np.zeros((2, actions), int)
         for action in range(actions):
             lagged = np.flatnonzero(design.channel == len(self.signals) + action)
-            own = np.r_[len(inverse) - actions + action, lagged]
-            # Until an action has an effect, the weights of the moves are all zero; after its last, those of its level.
-            for found, mixing in (onsets, np.eye(len(own))), (reaches, np.diff(np.eye(len(own)), axis=0)[::-1]):
-                covariance = mixing @ inverse[np.ix_(own, own)] @ mixing.T
-                whitened = solve_triangular(np.linalg.cholesky(covariance), mixing @ weights[own], lower=True)
-                statistics, freedom = np.cumsum(whitened**2 / variances, axis=0), np.arange(1, len(mixing) + 1)[:, None]
-                significant = statistics > freedom + 5 * np.sqrt(2 * freedom) + 8 + 0.03 * statistics[-1].max()
-                if significant.any():
-                    first = significant.any(axis=1).argmax()
-                    found[action] = first if found is onsets else len(mixing) - first
+            own = np.r_[len(inverse) - actions + action, lagged, len(inverse) - 2 * actions - 1 + action]
+            by_lag = np.eye(len(own)) - np.eye(len(own), k=-1)  # from the weights of the moves and the level
+            by_lag[:, -1] = np.arange(len(own)) == 1
+            effects, covariance = by_lag @ weights[own], by_lag @ inverse[np.ix_(own, own)] @ by_lag.T
+            if (onset := _first_effect(effects, covariance, variances)) is not None:
+                idle = _first_effect(effects[::-1], covariance[::-1, ::-1], variances) or 0
+                onsets[action], reaches[action] = onset, max(len(own) - 2 - idle, 0)
         return onsets, reaches
+
+
+def _first_effect(effects: Array, covariance: Array, variances: Array) -> int | None:
+    """In a plant with little noise even a linear model's misfit is significant, so a share of the whole is asked for."""
+    whitened = solve_triangular(np.linalg.cholesky(covariance), effects, lower=True)
+    statistics, freedom = np.cumsum(whitened**2 / variances, axis=0), np.arange(1, len(effects) + 1)[:, None]
+    significant = statistics > freedom + 5 * np.sqrt(2 * freedom) + 8 + 0.02 * statistics[-1].max(initial=0)
+    return int(significant.any(axis=1).argmax()) if significant.any() else None
 
 
 class _Design:

@@ -49,11 +49,13 @@ class Discounted(Modelling):
         state, schedule = self.state, self.state.tuning.schedule
         is_log = not (near or for_trial) and np.mean(self.sample.actors == LOGGED) > 0.5
         improver = Improver(self, FROM_A_LOG if is_log else FINAL, self.discount)
+        iterations = self._iterations(schedule.trial_multiple if for_trial else 1 if near else schedule.final_multiple)
+        if near or for_trial:
+            iterations = max(iterations, schedule.first_trial_iterations // (1 + 2 * len(state.candidates)))
         if near:
-            improved = improver.improve(near.controller, self._iterations(1), state.tuning.trials.max_step)
+            improved = improver.improve(near.controller, iterations, state.tuning.trials.max_step)
         else:
-            multiple = schedule.trial_multiple if for_trial else schedule.final_multiple
-            improved = improver.improve(self._last, self._iterations(multiple))
+            improved = improver.improve(self._last, iterations)
         return Candidate(
             improved.policy.actor.name, state.next_number, self._controller(improved.policy), improved.trust
         )

@@ -77,9 +77,11 @@ def refit(state: LearningState) -> ExplorationState:
 
 @on_one_thread
 def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
-    """The model, and a candidate to try."""
-    solver = solver_for(state, may_restart=True)
-    candidate = solver.candidate(for_trial=True)
+    """The model, and a candidate to try. After a trial that lost to an earlier one, it goes on from the winner."""
+    solver, near = solver_for(state, may_restart=True), None
+    if len(tried := list(filter(solver.evidence.has_tried, state.candidates))) > 1 and solver.evidence.has_lost(*tried[::-1]):
+        near = solver.evidence.best_tried(tried, tried[-1].controller)[0]
+    candidate = solver.candidate(near, for_trial=True)
     diagnosis = solver.validation(candidate.controller)
     return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis), candidate
 

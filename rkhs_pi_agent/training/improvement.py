@@ -18,7 +18,7 @@ from rkhs_pi_agent.solvers.discounted.iteration import Improvement, solve_discou
 from rkhs_pi_agent.solvers.discounted.origins import Origins, lowest_ordinary
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
 from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
-from rkhs_pi_agent.solvers.discounted.regulation import best_gaussian, with_regulator
+from rkhs_pi_agent.solvers.discounted.regulation import best_gaussian, first_as_good, with_regulator
 from rkhs_pi_agent.solvers.discounted.shaping import shaped
 from rkhs_pi_agent.solvers.discounted.starting import metrics_for, passive_policy, starting_policy
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
@@ -40,25 +40,28 @@ class Improver:
                 self._in_users_units(passive_policy(model, self._rewards[0] / (1 - self.discount))), None, np.nan
             )
         objective, policy = self._objective, last.policy if last else None
-        if exploring and model.is_linear_quadratic and isinstance(policy, StationaryPolicy) and policy.form is not None:
-            iterations = 1  # the closed form is all but sure to be chosen again
+        if model.is_linear_quadratic and isinstance(policy, StationaryPolicy) and policy.form is not None:
+            iterations = 1 if exploring else state.tuning.schedule.min_iterations  # the closed form is all but sure to be chosen again
         if objective.prior:
             iterations = min(iterations, state.tuning.schedule.max_iterations)
-        start = self._in_users_units(self._start(last))
-        improved = solve_discounted(
-            objective,
-            self._origins,
-            start,
-            iterations,
-            self.regime.optimism,
-            self._weighted(start),
-            self._rng,
-            max_step,
-            state.tuning.iteration,
-        )
+        start, results = self._in_users_units(self._start(last)), list[Improvement]()
+        observed, rounds = self._weighted(start), 1 if exploring or max_step < np.inf else min(1 + iterations // 40, 3)
+        for _ in range(rounds):
+            start = results[-1].policy if results else start
+            arguments = iterations // rounds, self.regime.optimism, observed, self._rng, max_step, state.tuning.iteration
+            results.append(solve_discounted(objective, self._origins, start, *arguments))
+        improved = self._best(results[::-1])
         if not (state.tuning.closed_form and self._may_regulate(policy)):
             return improved
         return improved._replace(policy=self._regulated(improved))
+
+    def _best(self, results: list[Improvement]) -> Improvement:
+        """Descent is noisy, and may end on a policy with a fixed point that earns nothing, which the model shows."""
+        if len(results) == 1 or self._objective.prior:
+            return results[0]
+        starts, settings = np.hstack([self._starts[:, :32], self._origins.buffered(64)]), self.modelling.state.tuning.regulation
+        actors = [each.policy.actor for each in results]
+        return results[first_as_good(self._objective, actors, starts, settings, self._rng)]
 
     def _may_regulate(self, last: object) -> bool:
         """While exploring, a policy that seeks rewards or the model's gaps is not given up for a local one."""
@@ -98,7 +101,7 @@ class Improver:
     def _objective(self) -> Objective:
         state, model, rewards, regime = self.modelling.state, self._model, self._rewards, self.regime
         reward, discount = reward_for(state, model, self.modelling.filter), self.discount**model.repeat
-        lowest = lowest_ordinary(rewards, self._first)
+        lowest = self._lowest
         unit = float(np.maximum(rewards, lowest).std() or abs(rewards[0]) or 1e-3)
         ends = [model.termination.low, model.termination.high] if model.termination else []
         bounds = [*(model.repeat * each / (1 - discount) for each in (lowest, rewards.max())), *ends]
@@ -202,14 +205,16 @@ class Improver:
     def _rewards(self) -> Array:
         return running_rewards(self.modelling.sample)[self._windows.rows[0]]
 
-    @property
-    def _first(self) -> Array:
-        return self.modelling.sample.first[self._windows.rows[0]]
+    @cached_property
+    def _lowest(self) -> float:
+        return lowest_ordinary(self.modelling.sample, running_rewards(self.modelling.sample))
 
     @cached_property
     def _origins(self) -> Origins:
+        kept = self._rewards >= min(self._lowest, self._rewards.max())
+        states, first = self._windows.states[:, kept], self.modelling.sample.first[self._windows.rows[0, kept]]
         mixture = self.modelling.state.tuning.mixture
-        return Origins(self._windows.states, self._rewards, self._first, self._model.domain, self._rng, mixture)
+        return Origins(states, self._rewards[kept], first, self._model.domain, self._rng, mixture)
 
     @cached_property
     def _starts(self) -> Array:

@@ -114,6 +114,13 @@ class Evidence:
         best = len(values) - 1 - int(np.argmax(values[::-1]))
         return candidates[best], estimates[best]
 
+    def has_lost(self, candidate: Candidate, *rivals: Candidate) -> bool:
+        """Whether its real episodes lack a tenth of the way from a poor one to a rival's."""
+        episodes = self.episodes
+        rates = episodes.returns / np.where(episodes.terminated, self.steps, episodes.steps)
+        own, *others = (rates[episodes.actors == each.number].mean() for each in (candidate, *rivals))
+        return bool(max(others) - own > 0.1 * abs(max(others) - np.quantile(rates, 0.1)))
+
     def distance(self, controller: Controller, tried: Candidate) -> float:
         """The root mean square difference of its actions from those of the trial."""
         assert controller.policy

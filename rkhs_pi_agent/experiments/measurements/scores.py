@@ -7,6 +7,7 @@ from textwrap import fill
 
 import numpy as np
 
+from rkhs_pi_agent.tuning import Tuning
 from rkhs_pi_agent.experiments.environments import random_layout, random_target
 from rkhs_pi_agent.experiments.measurements import (
     ablation,

@@ -55,7 +55,8 @@ def solve_discounted(
 
     for done in range(iterations):
         # 1. Value the unknown states, and now and then regress the correction c.
-        objective = replace(objective, unknown_value=float(np.quantile(value(buffered), optimism)))
+        unknown, usual = np.quantile(value(buffered), [optimism, 1 - optimism]).tolist()
+        objective = replace(objective, unknown_value=unknown, optimism=max(unknown - usual, 0))
         if observed and done % settings.per_correction == 0:
             correction, trust = discounted_correction(objective, actor, value, *observed, rng)
             objective = replace(objective, correction=correction)

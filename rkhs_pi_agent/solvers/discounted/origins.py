@@ -4,20 +4,26 @@ from collections import deque
 
 import numpy as np
 
+from rkhs_pi_agent.data.chains import ages, linked
+from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.numerics.arrays import Array, columns
 from rkhs_pi_agent.tuning import TUNING, Mixture
 
 
-def lowest_ordinary(rewards: Array, first: Array) -> float:
-    """Below this reward, far under the median and under that of any start, a plant has run away.
+def lowest_ordinary(sample: Sample, rewards: Array) -> float:
+    """Below this reward a plant has run away: it is far under the median, and no episode began or recovered there.
 
     Such states would set the scale of every regression, and leave no precision where the policy has to work.
     """
     median, top = np.quantile(rewards, [0.5, 0.98])
     if top == median:
         return float(rewards.min())
-    return float(max(top - max(5 * (top - median), 1.5 * (top - rewards[first].min(initial=top))), rewards.min()))
+    steps, episodes = ages(linked(sample)[1])
+    last_good = np.full(len(sample), -1)
+    np.maximum.at(last_good, episodes, np.where(rewards >= median, steps, -1))
+    recovered = rewards[sample.first | (steps <= last_good[episodes])].min()
+    return float(max(top - max(5 * (top - median), 1.5 * (top - recovered)), rewards.min()))
 
 
 class Origins:
@@ -32,8 +38,6 @@ class Origins:
         rng: np.random.Generator,
         mixture: Mixture = TUNING.mixture,
     ) -> None:
-        ordinary = rewards >= lowest_ordinary(rewards, first)
-        states, rewards, first = states[:, ordinary], rewards[ordinary], first[ordinary]
         self._states, self._domain, self._rng, self._mixture = states, domain, rng, mixture
         self._spread = states.std(axis=1, keepdims=True)
         self._imagined: deque[Array] = deque(maxlen=12)

@@ -24,7 +24,10 @@ from rkhs_pi_agent.tuning import TUNING, Paths
 
 @dataclass(frozen=True)
 class Objective:
-    """What paths earn. Where the model's leverage is beyond its limit they end, in part, at `unknown_value`."""
+    """What paths earn. Where the model's leverage is beyond its limit they end, in part, at `unknown_value`.
+
+    That is at most `optimism` above their origin's value, or leaving the data would be the way out of any bad state.
+    """
 
     model: PlantModel
     reward: Reward
@@ -33,6 +36,7 @@ class Objective:
     bonus: Bonus = Bonus()  # in that scale  # noqa: RUF009
     prior: BehaviourPrior | None = None  # its cost is in that scale too
     unknown_value: float = 0.0
+    optimism: float = 0.0
     span: float = np.inf  # of the values that ordinary rewards give
     step: float = 1.0  # the size of the actions that matter
     paths: Paths = TUNING.paths
@@ -64,7 +68,8 @@ def path_integral(
     draws = sizes * rng.standard_normal((len(actor.kernel.weights), len(sizes), count))
     offsets = np.concatenate([0 * draws[:, :1], draws, -draws], axis=1, dtype=np.float32)
     planned, blocks = actor(origins).clip(-1, 1), offsets.shape[1]
-    paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count))
+    unknown = np.tile(np.minimum(value(origins)[0] + objective.optimism, objective.unknown_value), blocks)
+    paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count), unknown)
     estimates, reached = [], []
 
     # 2. Run every path under π + ε. Its return S is the mean of a short and a long bootstrapped estimate.
@@ -96,12 +101,10 @@ class _Paths(NamedTuple):
     states: Array  # (d, n): where they have got to
     earned: Array  # (n,): their discounted reward so far
     discounts: Array  # (n,): γ to the power of the steps so far, times the chance of going on
-    actions: tuple[Array, ...] = ()  # the last two, each (k, n)
+    unknown: Array  # (n,): what they are worth if they leave the data
 
     def first(self, count: int) -> "_Paths":
-        parts = self.states, self.earned, self.discounts, *self.actions
-        states, earned, discounts, *actions = (each[..., :count] for each in parts)
-        return _Paths(states, earned, discounts, tuple(actions))
+        return _Paths(*(each[..., :count] for each in self))
 
 
 def _advance(paths: _Paths, actions: Array, count: int, objective: Objective, rng: np.random.Generator) -> _Paths:
@@ -113,14 +116,8 @@ def _advance(paths: _Paths, actions: Array, count: int, objective: Objective, rn
     rewards = step.rewards + objective.scale * objective.bonus(np.minimum(step.leverage, limit), step.noise)
     if objective.prior:
         rewards -= objective.scale * objective.prior.cost(paths.states, actions)
-    if model.repeat > 1 and not model.moves and len(paths.actions) == 2:
-        # Holding an action lags, and so can sustain a chatter that the agent, acting at every step, would not have.
-        before, last = paths.actions
-        rewards -= (
-            objective.paths.chatter * objective.scale * np.maximum((before - last) * (actions - last), 0).mean(axis=0)
-        )
-    earned = paths.earned + paths.discounts * (trust * rewards + (1 - trust) * objective.unknown_value)
+    earned = paths.earned + paths.discounts * (trust * rewards + (1 - trust) * paths.unknown)
     if objective.correction:
         earned.reshape(-1, count)[:] += paths.discounts[:count] * objective.correction(paths.states[:, :count])
     discounts = paths.discounts * objective.discount * trust * step.survival
-    return _Paths(step.next_states, earned, discounts, (*paths.actions[-1:], actions))
+    return _Paths(step.next_states, earned, discounts, paths.unknown)

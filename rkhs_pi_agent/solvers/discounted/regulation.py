@@ -1,5 +1,6 @@
 """Where the closed form takes over from the sampled path integral: nowhere, near the operating point, or everywhere."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,10 +28,8 @@ def best_gaussian(
         return next(iter(gaussians), None)
     better = np.flatnonzero(values >= np.quantile(values, 0.8))
     near = columns(windows.states, rng.choice(better, 24))
-    returns = _returns(
-        objective, [each.regulator for each in gaussians], np.hstack([near, starts[:, :8]]), settings, rng
-    )
-    return gaussians[_first_as_good(returns)]
+    regulators = [each.regulator for each in gaussians]
+    return gaussians[first_as_good(objective, regulators, np.hstack([near, starts[:, :8]]), settings, rng)]
 
 
 def with_regulator(
@@ -53,7 +52,7 @@ def with_regulator(
         *(replace(policy.actor, regulator=Regulator(regulator.gain, region)) for region in regions),
         policy.actor,
     ]
-    policy = replace(policy, actor=actors[_first_as_good(_returns(objective, actors, starts, settings, rng))])
+    policy = replace(policy, actor=actors[first_as_good(objective, actors, starts, settings, rng)])
     if policy.actor is not actors[0] or gaussian.form is None:
         return policy
     states = np.hstack([origins.buffered(1_024), origins.draw(1_024)])
@@ -61,15 +60,12 @@ def with_regulator(
     return replace(policy, value=value, form=gaussian.form)
 
 
-def _returns(
-    objective: Objective, actors: list, starts: Array, settings: Regulation, rng: np.random.Generator
-) -> Array:
+def first_as_good(
+    objective: Objective, actors: Sequence[Callable[[Array], Array]], starts: Array, settings: Regulation, rng: np.random.Generator
+) -> int:
+    """The first of the `actors` that the best does not beat on the model by more than chance."""
     steps = min(round(2 / (1 - objective.discount)), settings.max_steps)
-    return simulate(objective, actors, starts, steps, int(rng.integers(2**32))).returns
-
-
-def _first_as_good(returns: Array) -> int:
-    """The first of the rows of paired `returns` that the best does not beat by more than chance."""
+    returns = simulate(objective, actors, starts, steps, int(rng.integers(2**32))).returns
     best = returns[returns.mean(axis=1).argmax()]
     lags = best - returns
     chance = np.minimum(lags.std(axis=1) / np.sqrt(len(best)), 0.1 * best.std()) + 0.01 * best.std()
