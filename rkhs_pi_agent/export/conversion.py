@@ -1,4 +1,4 @@
-"""Each kind of policy as a `Controller`."""
+"""Each kind of policy as a `FlatPolicy`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.spaces import Spaces
-from rkhs_pi_agent.export.controller import Controller, Frames, Inputs, Kernels, Schedule
+from rkhs_pi_agent.export.flat_policy import ActionUnits, FlatPolicy, Frames, Inputs, Kernels, Schedule
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.gp.nystrom import Basis
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
@@ -43,29 +43,33 @@ def exportable(policy: Policy) -> StationaryPolicy | RegressedPolicy:
     )
 
 
-def to_controller(policy: StationaryPolicy | RegressedPolicy, problem: Problem, clock: Clock) -> Controller:
-    spaces, schedule = problem.spaces, None
+def flatten(policy: StationaryPolicy | RegressedPolicy, problem: Problem, clock: Clock) -> FlatPolicy:
+    spaces, schedule, regulator, at_rest = problem.spaces, None, None, None
     if isinstance(policy, StationaryPolicy):
         inputs, kernels, weights = _from_stationary(policy)
+        regulator = policy.actor.regulator
+        if policy.actor.transient is not None:
+            at_rest = policy.actor.at_rest(np.ones(inputs.size))
     else:
         entries = problem.states(np.arange(spaces.observation_size)[None])[0]
         inputs, kernels, weights, bases = _from_actors(policy.actors, entries)
         schedule = None if problem.time_index is None else Schedule(problem.time_index, clock, bases)
-    weights = weights * spaces.action_radius[:, None]
-    weights[..., -1] += spaces.action_centre
-    return Controller(spaces.observation_size, inputs, kernels, schedule, weights, _action_bounds(spaces))
+    units = ActionUnits(spaces.action_centre, spaces.action_radius, _action_bounds(spaces))
+    return FlatPolicy(spaces.observation_size, inputs, kernels, schedule, weights, units, regulator, at_rest)
 
 
 def _from_stationary(policy: StationaryPolicy) -> tuple[Inputs, Kernels | None, Array]:
     encoding, size = policy.encoding, len(policy.low)
     entries = np.append(np.flatnonzero(encoding.periods == 0), encoding.angles)
-    frequencies = 2 * np.pi / encoding.periods[encoding.angles]
+    factors = (~encoding.constant | (encoding.newer >= 0)) / encoding.unit
+    factors[encoding.angles] *= 2 * np.pi / encoding.periods[encoding.angles]
     frames, older = None, encoding.newer[entries] >= 0
     if older.any():
         padding = np.nan_to_num(encoding.padding, nan=float(np.finfo(np.float32).max))
         parts = padding[entries], encoding.frame_periods[entries], older
         frames = Frames(encoding.newer[entries].clip(0), *(each.astype(np.float32) for each in parts))
-    inputs = Inputs(entries, encoding.centre[entries], frequencies, np.hstack([policy.low, policy.high]).T, frames)
+    bounds = np.hstack([policy.low, policy.high]).T
+    inputs = Inputs(entries, encoding.centre[entries], factors[entries], len(encoding.angles), bounds, frames)
     actor, kernels = policy.actor.kernel.rescaled(np.zeros(size), np.ones(size)), None
     if actor.metrics:
         landmarks = actor.landmarks.reshape(1, actor.metrics, -1, actor.landmarks.shape[1])
@@ -96,7 +100,7 @@ def _from_actors(actors: Sequence[Actor], entries: Array) -> tuple[Inputs, Kerne
     )
     weights[..., -1] += [actor.affine[0] for actor in actors]
     basis_of_step = np.array([list(bases).index(id(actor.basis)) for actor in actors])
-    return Inputs(entries, centre, np.zeros(0), None), kernels, weights, basis_of_step
+    return Inputs(entries, centre, np.ones(len(entries)), 0, None), kernels, weights, basis_of_step
 
 
 def _version_1_actors(plan: Tree) -> list[Actor]:

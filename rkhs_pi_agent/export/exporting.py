@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from rkhs_pi_agent.export.c_source import BANNER, CSource
-from rkhs_pi_agent.export.controller import Controller
-from rkhs_pi_agent.export.conversion import RegressedPolicy, exportable, to_controller
+from rkhs_pi_agent.export.conversion import RegressedPolicy, exportable, flatten
 from rkhs_pi_agent.export.distillation import PredictedReturns, predicted_returns
+from rkhs_pi_agent.export.flat_policy import FlatPolicy
 from rkhs_pi_agent.export.interface import Interface
 from rkhs_pi_agent.export.onnx_graph import onnx_model
 from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, onnx_runtime
@@ -71,16 +71,19 @@ def export_policy(
         raise ValueError(f"{str(path)!r} names no format: end it in .onnx or .c")
     if solution is None:
         raise ValueError("the agent has no policy to export yet: call learn(), or observe() and refit()")
+    if solution.controller.has_memory:
+        raise ValueError("a controller with memory cannot be exported: use predict, or fit with history=0")
     policy = exportable(solution.policy)
     distilled = policy if isinstance(policy, RegressedPolicy) and policy.is_distilled else None
-    controller = to_controller(policy, learner.problem, solution.controller.clock)
-    interface = Interface.of(spaces, observation_names, action_names, _notes(controller, bool(distilled), normalised))
-    draft = draft_of(controller, interface, path)
+    flat = flatten(policy, learner.problem, solution.controller.clock)
+    interface = Interface.of(spaces, observation_names, action_names, _notes(flat, bool(distilled), normalised))
+    draft = draft_of(flat, interface, path)
 
     observations = learner.buffer.transitions.observations[evenly(len(learner.buffer), MAX_CHECKED)]
     batches = np.array_split(observations, 1 + len(observations) // 1_000)
     actions = spaces.from_env(np.vstack([draft.runtime(batch) for batch in batches]))
-    expected = replace(solution.controller, policy=policy).act(observations) * (spaces.action_radius > 0)
+    expected = solution.controller.by_step(policy.act, learner.problem.states(observations), observations)
+    expected *= spaces.action_radius > 0
     error = float(np.abs(actions - expected).max() / 2)
     if not error <= TOLERANCE:
         raise ValueError(_why_inexact(error, observations, interface))
@@ -93,13 +96,13 @@ def export_policy(
     return ExportReport(paths, draft.runtime_name, len(observations), error, bool(distilled), returns, interface.notes)
 
 
-def _onnx_draft(controller: Controller, interface: Interface, path: Path) -> _Draft:
-    model = onnx_model(controller, interface)
+def _onnx_draft(flat: FlatPolicy, interface: Interface, path: Path) -> _Draft:
+    model = onnx_model(flat, interface)
     return _Draft({path: model}, onnx_runtime(model), "onnxruntime")
 
 
-def _c_draft(controller: Controller, interface: Interface, path: Path) -> _Draft:
-    code = CSource(controller, interface, path.stem)
+def _c_draft(flat: FlatPolicy, interface: Interface, path: Path) -> _Draft:
+    code = CSource(flat, interface, path.stem)
     files = {path: code.source().encode(), path.with_suffix(".h"): code.header().encode()}
     for each in files:
         if each.is_file() and each.stat().st_size and not each.read_bytes().startswith(BANNER.encode()):
@@ -111,12 +114,12 @@ def _c_draft(controller: Controller, interface: Interface, path: Path) -> _Draft
         try:
             return _Draft(files, c_runtime(source, code.function, len(interface.actions)), "the compiled C")
         except OSError as error:
-            return _Draft(files, controller, f"the same arithmetic in NumPy ({error})")
+            return _Draft(files, flat, f"the same arithmetic in NumPy ({error})")
 
 
-def _notes(controller: Controller, distilled: bool, normalised: bool) -> list[str]:
+def _notes(flat: FlatPolicy, distilled: bool, normalised: bool) -> list[str]:
     notes = []
-    if schedule := controller.schedule:
+    if schedule := flat.schedule:
         notes.append(
             f"Entry {schedule.time_index} of the observation is the time: {schedule.clock.origin:g} at the first of "
             f"{len(schedule.bases):,} steps, and {schedule.clock.tick:g} more at each."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rkhs_pi_agent.export.controller import Controller, Inputs, Kernels, Schedule
+from rkhs_pi_agent.export.flat_policy import FlatPolicy, Inputs, Kernels, Schedule
 from rkhs_pi_agent.export.interface import Interface
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.numerics.arrays import Array
@@ -13,15 +13,12 @@ from rkhs_pi_agent.numerics.arrays import Array
 OPSET = 13  # old enough for the runtimes of embedded boards
 
 
-def onnx_model(controller: Controller, interface: Interface) -> bytes:
+def onnx_model(policy: FlatPolicy, interface: Interface) -> bytes:
     graph = _Graph()
     onnx, helper = graph.onnx, graph.onnx.helper
-    step = _step(graph, controller.schedule) if controller.schedule else None
-    features = _encoded(graph, controller.inputs)
-    if controller.kernels:
-        basis = graph.node("Gather", controller.schedule.bases, step) if controller.schedule else None
-        features = graph.node("Concat", _kernel(graph, controller.kernels, features, basis), features, axis=1)
-    action = graph.clip(graph.affine(controller.weights, step, features), *controller.action_bounds)
+    step = _step(graph, policy.schedule) if policy.schedule else None
+    scaled, units = _outputs(graph, policy, _encoded(graph, policy.inputs), step), policy.units
+    action = graph.clip(graph.node("Add", graph.node("Mul", scaled, units.radius), units.centre), *units.bounds)
     graph.nodes.append(helper.make_node("Identity", [action], ["action"]))
 
     ends = (("observation", interface.observations), ("action", interface.actions))
@@ -74,6 +71,25 @@ class _Graph:
         return name
 
 
+def _outputs(graph: _Graph, policy: FlatPolicy, encoded: str, step: str | None) -> str:
+    def expansion(features: str) -> str:
+        if policy.kernels:
+            basis = graph.node("Gather", policy.schedule.bases, step) if policy.schedule else None
+            features = graph.node("Concat", _kernel(graph, policy.kernels, features, basis), features, axis=1)
+        return graph.affine(policy.weights, step, features)
+
+    outputs = expansion(encoded)
+    if policy.at_rest is not None:
+        outputs = graph.node("Sub", outputs, expansion(graph.node("Mul", encoded, policy.at_rest)))
+    if regulator := policy.regulator:
+        distance = graph.node("ReduceSumSquare", graph.affine(regulator.region[None], None, encoded), axes=[1])
+        distance = graph.node("Min", distance, 1e9)
+        gap = graph.node("Sub", graph.affine(regulator.gain[None], None, encoded), outputs)
+        falloff = graph.node("Add", graph.node("Mul", distance, distance), 1.0)
+        outputs = graph.node("Add", outputs, graph.node("Div", gap, falloff))
+    return outputs
+
+
 def _step(graph: _Graph, schedule: Schedule) -> str:
     time = graph.node("Gather", "observation", schedule.time_index, axis=1)
     steps = graph.node("Div", graph.node("Sub", time, float(schedule.clock.origin)), float(schedule.clock.tick))
@@ -93,9 +109,12 @@ def _encoded(graph: _Graph, inputs: Inputs) -> str:
         differences = graph.node("Where", graph.node("Equal", own, frames.padding[part]), 0.0, differences)
         return graph.node("Where", graph.node("Greater", frames.mask[part], 0.0), differences, values)
 
-    parts = [centred(slice(inputs.plain))] if inputs.plain else []
-    if len(inputs.frequencies):
-        phases = graph.node("Mul", centred(slice(inputs.plain, None)), inputs.frequencies)
+    def scaled(part: slice) -> str:
+        return graph.node("Mul", centred(part), inputs.factors[part])
+
+    parts = [scaled(slice(inputs.plain))] if inputs.plain else []
+    if inputs.angles:
+        phases = scaled(slice(inputs.plain, None))
         parts += [graph.node("Cos", phases), graph.node("Sin", phases)]
     encoded = graph.node("Concat", *parts, axis=1)
     return encoded if inputs.bounds is None else graph.clip(encoded, *inputs.bounds)

@@ -18,9 +18,11 @@ from toys import Reach, at
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli import main
+from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted.actor import Actor, Regulator
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.storage.runs import Run
 from rkhs_pi_agent.training.state import Solution
@@ -68,7 +70,7 @@ def running(path):
         yield lambda rows: session.run(["action"], {"observation": np.asarray(rows, np.float32)})[0]
 
 
-def with_policy(periods=(0, 360, 0), metrics=3, offset=0.0, newer=-1):
+def with_policy(periods=(0, 360, 0), metrics=3, offset=0.0, newer=-1, regulated=False, transient=None):
     """An agent whose discounted policy is random, with lopsided bounds that float32 cannot hold."""
     rng, size = np.random.default_rng(0), len(periods) + np.count_nonzero(periods)
     actions = Box(np.array([0.1, -300.0]), np.array([0.7, 100.0]), dtype=np.float64)
@@ -76,26 +78,40 @@ def with_policy(periods=(0, 360, 0), metrics=3, offset=0.0, newer=-1):
     states = offset + rng.normal(size=(201, len(periods))) * np.where(periods, 300, 2)
     agent.observe(states[:-1], rng.uniform(actions.low, actions.high, (200, 2)), np.zeros(200), states[1:])
     centre, newer = offset + np.linspace(-0.5, 1, len(periods)), np.broadcast_to(newer, len(periods))
-    encoding = Encoding(centre, np.array(periods, float), newer, np.zeros(len(periods), np.float32), newer < -1)
+    padding, unit = np.zeros(len(periods), np.float32), np.where(periods, 1, np.linspace(1, 3, len(periods)))
+    encoding = Encoding(centre, np.array(periods, float), newer, padding, newer < -1, unit)
     actor = KernelExpansion.constant(size, np.zeros(2)).rescaled(rng.normal(size=size), rng.uniform(0.5, 2, size))
     actor = actor.grown(metrics, encoding(states), None, rng)
     actor = actor.with_weights(rng.normal(0, 0.4, actor.weights.shape))
-    policy = StationaryPolicy(encoding, np.full((size, 1), -3.0), np.full((size, 1), 2.5), actor, actor, 1.0)
-    agent._learner.solution = Solution(200, Clock(0.0, 1.0), 0.99, policy, None)
+    regulator = Regulator(*rng.normal(0, 0.3, (2, 2, size + 1))) if regulated else None
+    box = np.full((size, 1), -3.0), np.full((size, 1), 2.5)
+    policy = StationaryPolicy(encoding, *box, Actor(actor, regulator, transient), actor, 1.0)
+    agent._learner.solution = Solution(200, 0.99, Controller(agent._learner.problem, Clock(0.0, 1.0), policy), None)
     return agent, states
 
 
-def following_its_actors(agent):
+def with_plan(agent, **changes):
     agent = deepcopy(agent)
     solution = agent._learner.solution
-    agent._learner.solution = replace(solution, policy=replace(solution.policy, looks_ahead=False))
+    controller = replace(solution.controller, policy=replace(solution.policy, **changes))
+    agent._learner.solution = replace(solution, controller=controller)
     return agent
 
 
 @both_formats
-@pytest.mark.parametrize(("periods", "metrics"), [((0, 360, 0), 3), ((0, 0), 0), ((360,), 1), ((0,) * 11, 2)])
-def test_a_discounted_policy_matches_predict_near_the_data_and_far_from_it(tmp_path, suffix, periods, metrics):
-    agent, states = with_policy(periods, metrics)
+@pytest.mark.parametrize(
+    "form",
+    [
+        {},
+        {"periods": (0, 0), "metrics": 0},
+        {"periods": (360,), "metrics": 1},
+        {"periods": (0,) * 11, "metrics": 2},
+        {"regulated": True},
+        {"regulated": True, "transient": np.array([1])},
+    ],
+)
+def test_a_discounted_policy_matches_predict_near_the_data_and_far_from_it(tmp_path, suffix, form):
+    agent, states = with_policy(**form)
     report, states = agent.export(tmp_path / f"policy{suffix}"), np.vstack([states, 5 * states])
     with running(report.paths[0]) as act:
         actions, expected, space = act(states), agent.predict(states)[0], agent.action_space
@@ -106,7 +122,7 @@ def test_a_discounted_policy_matches_predict_near_the_data_and_far_from_it(tmp_p
 
 @both_formats
 def test_a_policy_with_a_horizon_matches_at_every_step_and_beyond_both_ends(tmp_path, suffix, trained):
-    agent = following_its_actors(trained)
+    agent = with_plan(trained, looks_ahead=False)
     observations = np.vstack([at(np.linspace(-3, 3, 13), step) for step in (-4, *np.arange(0, 12, 0.8), 1e9)])
     report = agent.export(tmp_path / f"policy{suffix}")
     with running(report.paths[0]) as act:
@@ -136,10 +152,9 @@ def test_a_distilled_policy_says_so_and_is_near_optimal_in_closed_loop(tmp_path,
 
 
 def test_the_predicted_difference_shows_a_poor_distillation(tmp_path, trained):
-    agent = deepcopy(trained)
-    solution = agent._learner.solution
+    solution = trained._learner.solution
     actors = tuple(replace(each, affine=0 * each.affine, weights=0 * each.weights) for each in solution.policy.actors)
-    agent._learner.solution = replace(solution, policy=replace(solution.policy, actors=actors))
+    agent = with_plan(trained, actors=actors)
     returns, task = agent.export(tmp_path / "policy.onnx").returns, Reach()
     assert returns.distilled == pytest.approx(-task.weight * (1 / 3 + task.target**2 + task.noise), rel=0.25)
     assert returns.look_ahead == pytest.approx(-task.cost_to_go(np.linspace(-1, 1), 0).mean(), rel=0.25)
@@ -150,7 +165,8 @@ def test_released_files_export(tmp_path, name):
     agent = RKHSPI.load(FIXTURES / name)
     report, learner = agent.export(tmp_path / "policy.c"), agent._learner
     observations = learner.buffer.transitions.observations[:200]
-    expected = learner.by_step(learner.solution.policy._actor, observations, learner.solution.clock)
+    states = learner.problem.states(observations)
+    expected = learner.controller.by_step(learner.solution.policy._actor, states, observations)
     with running(report.paths[0]) as act:
         assert learner.problem.spaces.from_env(act(observations)) == pytest.approx(expected, abs=2e-3)
     assert ("without VecNormalize's scaling" in str(report)) == ("vecnormalize" in name)

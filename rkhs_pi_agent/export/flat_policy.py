@@ -1,11 +1,12 @@
 """The one form in which every policy is exported. For an observation o, with s its step and b = `bases`[s]:
 
-    e = clip(encode(o − centre), low, high)          the entries that are no angles, then cosines, then sines
-    p = clip(P[b] [e; 1], box[b])                    one block of coordinates p_g for each metric g
+    e = clip(encode((o − centre) factors), low, high)    the entries that are no angles, then cosines, then sines
+    p = clip(P[b] [e; 1], box[b])                        one block of coordinates p_g for each metric g
     k_gj = (1 + |p_g − z[b]_gj|²)^−power
-    action = clip(W[s] [k; e; 1], action bounds)
+    f(e) = W[s] [k; e; 1]
 
-A policy with no horizon has one step and one basis.
+The action is f(e), less f at rest where set points are tracked, and blended with LQR where there is a regulator, as in
+the discounted solver's `Actor`. A policy with no horizon has one step and one basis.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.problem import Clock
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.solvers.discounted.actor import Regulator
 
 
 @dataclass(frozen=True)
@@ -41,24 +43,25 @@ class Inputs:
 
     entries: Array  # (m,): those of the observation that are read, with the angles last
     centre: Array  # (m,)
-    frequencies: Array  # (angles,): 2π / period
+    factors: Array  # (m,): one over the unit, or for an angle 2π over the period
+    angles: int
     bounds: Array | None  # (2, m + angles): low and high
     frames: Frames | None = None
 
     @property
     def size(self) -> int:
-        return len(self.entries) + len(self.frequencies)
+        return len(self.entries) + self.angles
 
     @property
     def plain(self) -> int:
-        return len(self.entries) - len(self.frequencies)
+        return len(self.entries) - self.angles
 
     def __call__(self, observations: Array) -> Array:
         centred = observations[:, self.entries] - self.centre.astype(np.float32)
         if self.frames:
             centred = np.where(self.frames.mask, self.frames(observations, observations[:, self.entries]), centred)
-        phases = centred[:, self.plain :] * self.frequencies.astype(np.float32)
-        encoded = np.hstack([centred[:, : self.plain], np.cos(phases), np.sin(phases)])
+        plain, phases = np.hsplit(centred * self.factors.astype(np.float32), [self.plain])
+        encoded = np.hstack([plain, np.cos(phases), np.sin(phases)])
         return encoded if self.bounds is None else encoded.clip(*self.bounds.astype(np.float32))
 
 
@@ -97,24 +100,46 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Controller:
+class ActionUnits:
+    """From scaled actions to the environment's."""
+
+    centre: Array  # (actions,)
+    radius: Array
+    bounds: Array  # (2, actions), as float32 within the environment's
+
+    def __call__(self, scaled: Array) -> Array:
+        return (self.centre.astype(np.float32) + self.radius.astype(np.float32) * scaled).clip(*self.bounds)
+
+
+@dataclass(frozen=True)
+class FlatPolicy:
     observation_size: int
     inputs: Inputs
     kernels: Kernels | None  # None if the policy is affine
     schedule: Schedule | None  # None without a horizon
-    weights: Array  # (steps, actions, k + e + 1), in the environment's units
-    action_bounds: Array  # (2, actions), as float32 within the environment's
+    weights: Array  # (steps, actions, k + e + 1)
+    units: ActionUnits
+    regulator: Regulator | None = None
+    at_rest: Array | None = None  # (e,): zero for an input that is zero at rest, and else one
 
     def __call__(self, observations: Array) -> Array:
         """In float32, as the exports compute it: (n, d) -> (n, k)."""
         observations = observations.astype(np.float32)
         lifted = np.column_stack([self.inputs(observations), np.ones(len(observations), np.float32)])
         steps = self.schedule(observations) if self.schedule else np.zeros(len(observations), dtype=int)
-        actions = np.empty((len(observations), self.weights.shape[1]), np.float32)
+        actions = self._expansion(lifted, steps)
+        if self.at_rest is not None:
+            actions -= self._expansion(lifted * np.append(self.at_rest, 1).astype(np.float32), steps)
+        if self.regulator:
+            actions = self.regulator.blend(lifted[:, :-1].T, actions.T).T.astype(np.float32)
+        return self.units(actions)
+
+    def _expansion(self, lifted: Array, steps: Array) -> Array:
+        actions = np.empty((len(lifted), self.weights.shape[1]), np.float32)
         for step in np.unique(steps):
             features = lifted[steps == step]
             if self.kernels:
                 basis = int(self.schedule.bases[step]) if self.schedule else 0
                 features = np.hstack([self.kernels(features, basis), features])
             actions[steps == step] = features @ self.weights[step].T.astype(np.float32)
-        return actions.clip(*self.action_bounds)
+        return actions
