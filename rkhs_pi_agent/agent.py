@@ -1,8 +1,10 @@
 """The public face of the package."""
 
+import io
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import fields, replace
 from types import MethodType
 from typing import Any, Literal, Self, Unpack
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from rkhs_pi_agent import storage
+from rkhs_pi_agent.control.baseline import check_baseline
 from rkhs_pi_agent.data.buffer import Buffer
 from rkhs_pi_agent.data.normalization import Normalization
 from rkhs_pi_agent.data.problem import DECLARABLE, Problem
@@ -30,7 +33,7 @@ from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
 from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
 from rkhs_pi_agent.sb3.memory import Memory
-from rkhs_pi_agent.sb3.reporting import as_callback, needs_sb3
+from rkhs_pi_agent.sb3.reporting import PlainLogger, as_callback, needs_sb3
 from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
 from rkhs_pi_agent.settings import Settings, whole_number
 from rkhs_pi_agent.storage import replay_files
@@ -94,8 +97,14 @@ class RKHSPI(SB3Members):
         history: The steps that the controller remembers. With "auto" it has memory only where that predicts better.
         track: Entries of the observation that should follow others with no steady offset: `{0: 2}` makes entry 0
             follow the set point in entry 2. Entries are indices of the flat observation, or a Dict's keys.
+        limits: Bounds on entries of the observation, while learning and after: `{1: (-15, 15), 0: (None, 55)}`.
+            They are kept by prediction, which is no substitute for an interlock.
         max_rate: The most that an action may move in a step, in its own unit: a number, or one for each.
         move_cost: A cost of each action's squared move. With `track`, the default comes from the data.
+        baseline: Your own controller, to start from: a function from observation to action, whose `reset()`, if any, is
+            called at each start; or anything with `predict`. It is not saved, and `predict` does not need it.
+        authority: The most that an action may differ from the baseline's while learning, as a share of its range.
+            By default it grows as predictions come true.
         tuning: The solver's constants, for ablations. It is not saved, and may change in any release.
         network_settings: SB3's keywords for networks, such as `learning_rate`: ignored, with a warning.
     """
@@ -135,6 +144,7 @@ class RKHSPI(SB3Members):
         limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
         max_rate: ArrayLike | None = None,
         move_cost: ArrayLike | None = None,
+        baseline: Any = None,
         authority: float | None = None,
         tuning: Tuning = TUNING,
         **network_settings: Unpack[NetworkSettings],
@@ -147,6 +157,9 @@ class RKHSPI(SB3Members):
         if env is None and hasattr(policy, "step"):
             policy, env = "MlpPolicy", arguments["policy"]
         check_policy(policy)
+        check_baseline(baseline)
+        if authority is not None and baseline is None and not limits:
+            raise ValueError("authority is measured from a baseline, or from rest under limits: pass one of those too")
         if env is not None:
             env = as_environment(env)
             spaces = spaces_of(env)
@@ -165,6 +178,7 @@ class RKHSPI(SB3Members):
             Buffer(settings.buffer_size),
             cost=None if cost is None else GivenCost(cost),
             tuning=tuning,
+            baseline=baseline,
         )
         self._cost = cost
         self._begin(learner, verbose, tensorboard_log, stats_window_size)
@@ -429,6 +443,21 @@ class RKHSPI(SB3Members):
         """Buffer those transitions of a file from `save_replay_buffer` or `save` that the agent does not hold."""
         self._learner.extend(replay_files.new_transitions(path, self._learner))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The agent as `save` writes it, so that a pickle names no internal class. A copy begins a new episode."""
+        self.save(file := io.BytesIO())
+        given = {"cost": self._cost, "baseline": self._learner.baseline}
+        return {"file": file.getvalue(), "given": given, "members": self._plain_members()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(RKHSPI.load(io.BytesIO(state["file"]), **state["given"])), **state["members"])
+        self.logger = state["members"].get("logger", PlainLogger(self.verbose))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        other = memo[id(self)] = object.__new__(type(self))
+        vars(other).update(deepcopy(self._copied_members(), memo))
+        return other
+
     def _snapshot(self) -> storage.Snapshot:
         state = self._rng.bit_generator.state
         return storage.Snapshot(self._learner, self.num_timesteps, state, self._current_normalization(), self._skill)
@@ -440,11 +469,12 @@ class RKHSPI(SB3Members):
         env: Environment | str | None = None,
         *,
         cost: CostFunction | None = None,
+        baseline: Any = None,
         verbose: int = 0,
         tensorboard_log: str | None = None,
         **changes: Any,
     ) -> "RKHSPI":
-        """Read an agent. To learn further it needs `env`, and `cost` again if it had one.
+        """Read an agent. To learn further it needs `env`, and any `cost` or `baseline` again.
 
         `changes` are settings or declarations to use instead; the agent is then solved again from its
         buffer. Stable-Baselines3's own keywords, such as `device` and `custom_objects`, have no effect.
@@ -457,7 +487,8 @@ class RKHSPI(SB3Members):
             raise ValueError(
                 "this agent learned its cost from rewards: for another cost, use load(path).retarget(cost)"
             )
-        window = changes.pop("stats_window_size", 100)
+        check_baseline(baseline)
+        learner.baseline, window = baseline, changes.pop("stats_window_size", 100)
         if changes := {name: value for name, value in changes.items() if name not in SB3_LOAD_KEYWORDS}:
             learner = retargeting.reconfigure(learner, changes)
         agent: RKHSPI = object.__new__(cls)

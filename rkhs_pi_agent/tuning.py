@@ -51,6 +51,21 @@ class Exploration:
 
 
 @dataclass(frozen=True)
+class Caution:
+    """Where there are limits or a baseline. Authority is in scaled actions, whose range is two."""
+
+    first_steps: int = 200  # before the first fit: they are the baseline's trial
+    first_std: float = 0.02
+    first_authority: float = 0.06
+    growth: float = 1.7  # of the authority, at each refit after predictions have come true
+    surprise: float = 1.6  # they have if the errors on new transitions are at most this many times the old
+    effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
+    margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error
+    look_ahead: tuple[int, int] = (4, 40)  # the fewest and the most steps, beyond the dead time
+    penalty: float = 3.0  # that the solver sees, in deviations of the reward for each of a limited entry
+
+
+@dataclass(frozen=True)
 class Memory:
     """Of the filter."""
 
@@ -60,7 +75,8 @@ class Memory:
     max_rows: int = 10_000
     lag_gain: float = 0.01  # the share of the error that more lags must remove
     min_share: float = 0.02  # a direction is kept if it predicts this much variance, relative to what none does
-    min_gain: float = 0.2  # the share of the multi-step error that memory must remove
+    markov_error: float = 0.12  # a median one-step error under this, in the steps' deviations, needs no memory
+    min_gain: float = 0.25  # the share of the multi-step error that memory must remove
     disturbance_rate: float = 0.1  # of its estimate, a step: a log without loads cannot show how fast they come
 
 
@@ -139,6 +155,7 @@ class Tuning:
     schedule: Schedule = Schedule()
     trials: Trials = Trials()
     exploration: Exploration = Exploration()
+    caution: Caution = Caution()
     memory: Memory = Memory()
     time_scale: TimeScale = TimeScale()
     capacity: Capacity = Capacity()

@@ -204,7 +204,7 @@ def test_a_full_buffer_lets_go_of_old_transitions():
     agent = RKHSPI(env=Centre(), buffer_size=10)
     for step in range(55):
         agent.observe([step], [0], 0, [step + 1])
-    assert sum(map(len, agent._learner.buffer._batches)) <= 20
+    assert len(transitions(agent).costs.base) <= 20
     assert transitions(agent).observations[:, 0].tolist() == list(range(45, 55))
 
 

@@ -10,7 +10,7 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", TUTORIAL.read_text(encoding="utf-8"), re.DOTALL)), names)
-    assert abs(names["observation"][0]) < 0.25
-    assert "assumptions hold" in capsys.readouterr().out
-    assert "lacks state" in names["findings"][0] and "FrameStackObservation" in names["findings"][0]
+    assert abs(names["observation"][0]) < 0.1
+    printed = capsys.readouterr().out
+    assert "assumptions hold" in printed and "It remembers" in printed
     assert "boat_act(" in Path("boat.h").read_text(encoding="utf-8") and Path("boat.onnx").stat().st_size

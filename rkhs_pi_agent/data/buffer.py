@@ -8,8 +8,8 @@ import numpy as np
 from rkhs_pi_agent.numerics.arrays import Array
 
 MAX_BYTES = 2**30
-LOGGED, EXPLORING, FIRST_TRIAL = range(3)
-"""Who chose an action: someone else, an exploring policy, or the candidate of that number on its trial."""
+LOGGED, EXPLORING, BASELINE, FIRST_TRIAL = range(4)
+"""Who chose an action: someone else, an exploring policy, the baseline, or that number's candidate on its trial."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,11 @@ class Buffer:
         self._columns, self._end = columns, len(self)
 
 
-def check_capacity(capacity: int, observation_size: int, action_size: int) -> None:
-    most = MAX_BYTES // (8 * (2 * observation_size + 3 * action_size + 4))
+def most_transitions(observation_size: int, action_size: int) -> int:
+    return MAX_BYTES // (8 * (2 * observation_size + 3 * action_size + 4))
+
+
+def check_capacity(capacity: int, most: int) -> None:
     if capacity > most:
         raise ValueError(
             f"a buffer of {capacity:,} such transitions would pass 1 GiB: set buffer_size to {most:,} or less"

@@ -58,6 +58,7 @@ class Diagnosis:
         earned: Its real return in that trial, for the length of an episode.
         regret: Of the way from a poor episode to the best stretch of episodes seen, what its estimated return lacks.
         correction_trust: Of the importance-weighted correction of the model, what cross-validation let the solver use.
+        violations: The steps of learning that ended beyond one of the `limits`.
     """
 
     dynamics_error: float
@@ -84,6 +85,7 @@ class Diagnosis:
     earned: float = nan
     regret: float = nan
     correction_trust: float = nan
+    violations: int = 0
 
     def findings(self) -> list[str]:
         """The cause and the remedy of each fault. Symptoms are given only where no cause has been found."""
@@ -94,7 +96,7 @@ class Diagnosis:
         return "\n".join([*findings, *self._verdict()])
 
     def _verdict(self) -> Iterator[str]:
-        if self.candidate:
+        if self.candidate not in ("", "baseline"):
             trial = f"earned {self.earned:,.4g} an episode in a trial of {self.trial_steps:,} steps"
             record = trial if self.trial_steps else "has not been tried"
             yield f"The controller is the candidate {self.candidate!r}, which {record}."
@@ -105,7 +107,17 @@ class Diagnosis:
             yield f"The importance-weighted correction of the model was trusted to {self.correction_trust:.0%}."
 
     def _failures(self) -> Iterator[str]:
-        if self.regret > LIMITS.regret:
+        if self.violations:
+            yield (
+                f"A limit was passed on {_steps(self.violations)} of learning. The guard is statistical: "
+                "set the limits further in, lower authority=, and keep an interlock."
+            )
+        if self.candidate == "baseline":
+            yield (
+                "No learned controller has beaten the baseline, so keep using that; predict() follows the best learned "
+                "one. More steps may help."
+            )
+        elif self.regret > LIMITS.regret:
             yield (
                 f"The controller is clearly worse than episodes already seen: it lacks {self.regret:.0%} of their "
                 "gain over a poor one. Do not rely on it; take more steps."

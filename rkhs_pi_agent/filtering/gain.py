@@ -13,30 +13,43 @@ from rkhs_pi_agent.numerics.arrays import Array, columns, evenly, spread, standa
 from rkhs_pi_agent.numerics.expansion.descent import robust
 from rkhs_pi_agent.numerics.expansion.fitting import fit_expansion
 from rkhs_pi_agent.numerics.robust import robust_least_squares
+from rkhs_pi_agent.tuning import Memory
 
 MIN_ROWS, MAX_ROWS = 60, 6_000
 
 
-def memory_gain(past: Past, readout: Readout, dead_time: int, usable: Array, rng: np.random.Generator) -> float:
-    """The share of the error that the `readout` removes, over the half of the entries where it removes most."""
+def memory_gain(
+    past: Past, readout: Readout, dead_time: int, usable: Array, settings: Memory, rng: np.random.Generator
+) -> float:
+    """The share of the error that the `readout` removes beyond chance, in the half of the entries that gain most.
+
+    It is zero if the reading alone predicts most single steps: what memory adds then is only the regression's misfit.
+    """
     sample, size = past.sample, len(readout.centre)
     rows = np.flatnonzero(usable & past.settled & (past.ages > 0))
     if len(rows) < MIN_ROWS:
         return 0.0
     paths = _paths(past, rows[evenly(len(rows), MAX_ROWS)], dead_time)
-    targets = past.changes[paths, :size].sum(axis=0).T
-    targets = targets[np.ptp(targets, axis=1) > 1e-6 * np.abs(sample.states[paths[0]]).max(axis=0)]
-    if paths.shape[1] < MIN_ROWS or not len(targets):
+    rows, changes = paths[0], past.changes[paths, :size]
+    if len(rows) < MIN_ROWS:
+        return 0.0
+    varies = np.ptp(changes[0], axis=0) > 1e-6 * np.abs(sample.states[rows]).max(axis=0)
+    if not varies.any():
+        return 0.0
+    readings = find_encoding(sample, unwrapped=False)(sample.states[rows])
+    errors = _held_out_errors([readings, sample.actions[rows].T], changes[0].T[varies], rng)
+    if np.median(errors, axis=2).min(axis=0).max() < settings.markov_error:
         return 0.0
 
     effective = paths[: max(len(paths) - dead_time, 1)]
-    actions = [sample.actions[part].mean(axis=0).T for part in np.array_split(effective, min(len(effective), 3))]
-    seen = standardised(np.vstack([find_encoding(sample, unwrapped=False)(sample.states[paths[0]]), *actions]))
-    remembered = np.vstack([seen, standardised(past.read(readout)[0][paths[0]].T)])
-    targets = targets / spread(targets)[:, None]
-    without, with_memory = (_held_out_errors(each, targets, rng) for each in (seen, remembered))
-    ratios = np.sort(np.log((with_memory + 0.03) / (without + 0.03)))
-    return float(1 - np.exp(ratios[: -(-len(ratios) // 2)].mean()))
+    parts = np.array_split(effective, min(len(effective), max(16 // sample.actions.shape[1], 3)))
+    seen, targets = [readings, *(sample.actions[part].mean(axis=0).T for part in parts)], changes.sum(axis=0).T[varies]
+    without, with_memory = (
+        _held_out_errors(inputs, targets, rng).mean(axis=2).min(axis=0) + 0.03
+        for inputs in (seen, [*seen, past.read(readout)[0][rows].T])
+    )
+    ratios = np.sort(np.log(with_memory / without))
+    return max(float(1 - np.exp(ratios[: -(-len(ratios) // 2)].mean()) - 2 / np.sqrt(len(rows))), 0.0)
 
 
 def _paths(past: Past, rows: Array, dead_time: int) -> Array:
@@ -48,9 +61,9 @@ def _paths(past: Past, rows: Array, dead_time: int) -> Array:
     return paths[: dead_time + 1 + int((np.sqrt(np.mean(moved**2, axis=1)) < 0.6).sum())]
 
 
-def _held_out_errors(inputs: Array, targets: Array, rng: np.random.Generator) -> Array:
-    """Of each target, under the better of an affine fit and a kernel one."""
-    count = inputs.shape[1]
+def _held_out_errors(blocks: list[Array], targets: Array, rng: np.random.Generator) -> Array:
+    """The sizes of a kernel fit's and an affine one's, in the targets' deviations: (2, targets, held-out rows)."""
+    inputs, targets, count = standardised(np.vstack(blocks)), standardised(targets), targets.shape[1]
     held_out = np.arange(count) * 32 // count % 4 == 2
     known, tested = (
         [columns(each, np.flatnonzero(rows)) for each in (inputs, targets)] for rows in (~held_out, held_out)
@@ -59,4 +72,4 @@ def _held_out_errors(inputs: Array, targets: Array, rng: np.random.Generator) ->
         None, known[0], known[1], rng, metrics=min(2 + count // 500, 6), steps=min(count // 10, 200), loss=robust
     )
     affine = robust_least_squares(kernel.standardised(known[0]), known[1]) @ kernel.standardised(tested[0])
-    return np.minimum(*(np.abs(each - tested[1]).mean(axis=1) for each in (kernel(tested[0]), affine)))
+    return np.abs(np.array([kernel(tested[0]), affine]) - tested[1])

@@ -94,7 +94,7 @@ class _Regression:
 
 
 def _first_effect(effects: Array, covariance: Array, variances: Array) -> int | None:
-    """In a plant with little noise even a linear model's misfit is significant, so a share of the whole is asked for."""
+    """With little noise even a linear model's misfit is significant, so a share of the whole is asked for too."""
     whitened = solve_triangular(np.linalg.cholesky(covariance), effects, lower=True)
     statistics, freedom = np.cumsum(whitened**2 / variances, axis=0), np.arange(1, len(effects) + 1)[:, None]
     significant = statistics > freedom + 5 * np.sqrt(2 * freedom) + 8 + 0.02 * statistics[-1].max(initial=0)

@@ -29,7 +29,7 @@ class Past:
         counts, origins = ages(preceding)
         last_actions = np.vstack([sample.actions, resting])[preceding]
         changes = np.hstack([geometry.change(sample.states, sample.next_states), sample.actions - last_actions])
-        settled = sample.first[origins] | (counts >= SETTLING)
+        settled = sample.first[origins] | (counts >= min(SETTLING, np.median(counts)))
         return cls(sample, following, preceding, counts, settled, last_actions, np.pad(changes, ((0, 1), (0, 0))))
 
     def lagged(self, rows: Array, lags: int) -> Array:

@@ -28,7 +28,7 @@ def reduced(predictor: Predictor, past: Past, usable: Array, lead: int, holds: b
         levels[:, size:-1] -= steps
     maps = np.concatenate([lagged.reshape(len(lagged), -1, size), levels], axis=1)  # (j, terms, d)
 
-    rows = np.flatnonzero(usable & past.settled)
+    rows = np.flatnonzero(usable)
     rows = rows[evenly(len(rows), 3_000)]
     present = past.sample.states[rows] - own.centre, past.last_actions[rows], np.ones((len(rows), 1))
     terms = np.hstack([past.lagged(rows, len(own.lagged)).reshape(len(rows), -1), *present])

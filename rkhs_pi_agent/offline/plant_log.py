@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from rkhs_pi_agent.agent import RKHSPI
-from rkhs_pi_agent.data.buffer import check_capacity
+from rkhs_pi_agent.data.buffer import most_transitions
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.offline.linking import LoggedTransitions, link_rows
 from rkhs_pi_agent.offline.ordering import order_rows
@@ -204,12 +203,4 @@ def _check_rows(rows: int, columns: Columns) -> None:
 
 def _most_rows(columns: Columns) -> int:
     """Those that the agent's buffer can hold."""
-
-    def is_refused(rows: int) -> bool:
-        try:
-            check_capacity(rows, len(columns.observations), len(columns.actions))
-        except ValueError:
-            return True
-        return False
-
-    return bisect_left(range(1, MAX_ROWS + 1), True, key=is_refused)
+    return min(most_transitions(len(columns.observations), len(columns.actions)), MAX_ROWS)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import gymnasium as gym
 import numpy as np
 
+from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.sb3.replay_buffer import ReplayBufferView
@@ -143,6 +144,7 @@ class SB3Members:
             record("rollout/ep_len_mean", float(np.mean([episode["l"] for episode in self.ep_info_buffer])))
         if self.ep_success_buffer:
             record("rollout/success_rate", float(np.mean(self.ep_success_buffer)))
+        self._record_limits()
         record("time/episodes", self._episode_num, exclude="tensorboard")
         record("time/fps", int((self.num_timesteps - self._num_timesteps_at_start) / seconds))
         record("time/time_elapsed", int(seconds), exclude="tensorboard")
@@ -203,8 +205,15 @@ class SB3Members:
     def _log_verdict(self, log_interval: int | None) -> None:
         if solution := self._learner.solution:
             record_verdict(self.logger, solution.verdict)
+            self._record_limits()
             if log_interval:
-                self.dump_logs()
+                self.logger.dump(step=self.num_timesteps)
+
+    def _record_limits(self) -> None:
+        learner = self._learner
+        if learner.problem.requirements.limits and len(learner.buffer):
+            self.logger.record("limits/interventions", learner.interventions)
+            self.logger.record("limits/violations", violations(learner.problem, learner.buffer.transitions))
 
     def _log_episodes(self, episodes: Iterable[Episode], log_interval: int | None) -> None:
         for episode in episodes:
@@ -215,12 +224,22 @@ class SB3Members:
             if log_interval and self._episode_num % log_interval == 0:
                 self.dump_logs()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _copied_members(self) -> dict[str, Any]:
         """A copy begins a new episode, and opens its own log files."""
         state = vars(self) | {"_rollout": None, "_vec_env": None}
         if hasattr(self.logger, "output_formats"):
             state |= {"logger": PlainLogger(self.verbose), "_logger_is_custom": False}
         return state
+
+    def _plain_members(self) -> dict[str, Any]:
+        """Those that a model file lacks, and that are no objects of this package."""
+        members = self._copied_members().items()
+        return {
+            name: value
+            for name, value in members
+            if not type(value).__module__.startswith("rkhs_pi_agent.")
+            and name not in ("_rng", "_solve_after", "_learning")
+        }
 
     if not TYPE_CHECKING:  # a type checker should still reject unknown members
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.diagnosis.violations import warn_of_start
 from rkhs_pi_agent.filtering.history import History
 from rkhs_pi_agent.numerics.arrays import Array
 
@@ -35,6 +36,7 @@ class Memory:
                     "guessing at resets: write `action, state = agent.predict(observation, state, episode_start)`",
                     stacklevel=3,
                 )
+        warn_of_start(controller.problem, observations if past is None else observations[starts])
         actions, self._kept = controller.step(past, observations, starts)
         return actions, (self._kept.readings, self._kept.actions, np.full(len(actions), owner))
 

@@ -94,6 +94,8 @@ def record_verdict(logger: Any, verdict: Verdict) -> None:
 def record_fit(logger: Any, exploration: ExplorationState) -> None:
     if tempered := exploration.model if isinstance(exploration.model, Model) else exploration.controller.policy:
         logger.record("train/temperature", tempered.temperature)
+    if exploration.leeway:
+        logger.record("train/authority", exploration.leeway.authority / 2)
     if exploration.diagnosis:
         for name, value in asdict(exploration.diagnosis).items():
             if isinstance(value, float) and np.isfinite(value):

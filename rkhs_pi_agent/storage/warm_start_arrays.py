@@ -26,7 +26,7 @@ from rkhs_pi_agent.storage.model_arrays import (
 from rkhs_pi_agent.storage.policy_arrays import read_linear, read_plan, write_linear, write_plan
 from rkhs_pi_agent.storage.stationary_arrays import read_plant, read_stationary, write_plant, write_stationary
 from rkhs_pi_agent.storage.tree import Tree, from_numbered, numbered
-from rkhs_pi_agent.training.state import Candidate, ExplorationState, WarmStart
+from rkhs_pi_agent.training.state import Candidate, ExplorationState, Leeway, WarmStart
 
 
 def write_warm_start(warm_start: WarmStart) -> Tree:
@@ -50,12 +50,14 @@ def read_warm_start(arrays: Tree, problem: Problem) -> WarmStart:
 def _write_exploration(exploration: ExplorationState) -> Tree:
     """Its diagnosis is left out: that is only logged, when the fit is made."""
     fitted = {"transitions_seen": exploration.seen, "model": _write_model(exploration.model)}
-    return fitted | _write_controller(exploration.controller)
+    leeway = exploration.leeway and {"authority": exploration.leeway.authority, "stds": exploration.leeway.stds}
+    return fitted | {"leeway": leeway} | _write_controller(exploration.controller)
 
 
 def _read_exploration(arrays: Tree, problem: Problem) -> ExplorationState:
     controller, model = _read_controller(arrays, problem), _read_model(arrays["model"])
-    return ExplorationState(int(arrays["transitions_seen"]), controller, model)
+    leeway = Leeway(float(arrays["leeway"]["authority"]), arrays["leeway"]["stds"]) if "leeway" in arrays else None
+    return ExplorationState(int(arrays["transitions_seen"]), controller, model, None, leeway)
 
 
 def _write_candidate(candidate: Candidate) -> Tree:

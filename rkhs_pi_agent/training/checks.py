@@ -9,6 +9,7 @@ from rkhs_pi_agent.diagnosis import excitation
 from rkhs_pi_agent.diagnosis.declarations import contradicts_control_cost, horizon_contradiction
 from rkhs_pi_agent.diagnosis.findings import Diagnosis, DiagnosisWarning
 from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS
+from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.interop.declarations import Declarations
 from rkhs_pi_agent.training.learner import Learner
 
@@ -74,6 +75,7 @@ def warn_of_findings(learner: Learner, diagnose: bool) -> None:
     screened = learner.snapshot().screened
     diagnosis = learner.diagnose(refit=False) if diagnose and len(screened.sample) >= MIN_ROWS else None
     if diagnosis is None:
-        diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change)
+        passed = violations(learner.problem, learner.buffer.transitions)
+        diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change, violations=passed)
     if sentences := [*filter(None, [screened.warning()]), *diagnosis.findings()]:
         warnings.warn(" ".join(sentences), DiagnosisWarning, stacklevel=3)

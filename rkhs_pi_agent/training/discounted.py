@@ -90,7 +90,7 @@ class Discounted(Modelling):
         )
 
     def _controller(self, policy: StationaryPolicy | None) -> Controller:
-        return Controller(self.state.problem, self.state.clock, policy, self.filter)
+        return Controller(self.state.problem, self.state.clock, policy, self.filter, self.state.guard)
 
     @property
     def _last(self) -> Controller | None:

@@ -47,7 +47,9 @@ class Noise:
         self._carried = np.zeros(shape)  # in standard deviations
         self._means, self._held = np.zeros(shape), np.zeros(shape[0], int)
 
-    def perturb(self, means: Array, std: float, correlation: float, hold: int = 1) -> tuple[Array, Array, Array]:
+    def perturb(
+        self, means: Array, std: Array | float, correlation: float, hold: int = 1
+    ) -> tuple[Array, Array, Array]:
         """Draw actions; also give the means and deviations of their Gaussians, given the noise so far."""
         self._held[self._held >= hold] = 0
         means = self._means = np.where(self._held[:, None] > 0, self._means, means)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rkhs_pi_agent.control.baseline import Baseline
 from rkhs_pi_agent.control.controller import Controller
-from rkhs_pi_agent.data.buffer import EXPLORING, Transitions
+from rkhs_pi_agent.data.buffer import BASELINE, EXPLORING, Transitions
+from rkhs_pi_agent.diagnosis.violations import warn_of_start
 from rkhs_pi_agent.filtering.history import History
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.model import Model
@@ -15,6 +17,7 @@ from rkhs_pi_agent.settings import MAX_HISTORY
 from rkhs_pi_agent.training import finite_horizon
 from rkhs_pi_agent.training.exploration import Noise, Spread, around_policy, undirected
 from rkhs_pi_agent.training.learner import Learner
+from rkhs_pi_agent.training.state import Leeway
 
 
 class Draw(NamedTuple):
@@ -32,18 +35,46 @@ class Explorer:
     def __init__(self, learner: Learner, count: int, rng: np.random.Generator) -> None:
         self._learner, self._noise = learner, Noise((count, learner.problem.spaces.action_size), rng)
         self._history: History | None = None
+        self._baseline = Baseline(learner.baseline, learner.problem.spaces, count) if learner.has_baseline else None
 
     def draw(self, observations: Array, starts: Array) -> Draw:
         """`starts`, (n,), marks the first observations of episodes. `applied` must follow."""
         learner, (controller, spread) = self._learner, behaviour(self._learner)
+        centres = self._baseline(observations, starts) if self._baseline else learner.problem.spaces.passive_action
         self._history = history = controller.seeing(self._history, observations, starts)
         self._noise.restart(starts)
-        means = controller.propose(history)
-        if controller.policy is None and learner.problem.requirements.track:
-            means = 0 * means  # a set point is seldom held at a bound, where zero action often lies
-        actions, means, stds = self._noise.perturb(means, *spread)
-        actor = learner.on_trial.number if learner.on_trial else EXPLORING
-        return Draw(controller.within_limits(history, actions), means, stds, actor)
+        warn_of_start(controller.problem, observations[starts])
+        means, actor = controller.propose(history), learner.on_trial.number if learner.on_trial else EXPLORING
+        if leeway := _leeway(learner):
+            reach = leeway.authority if learner.settings.authority is None else 2 * learner.settings.authority
+            if self._baseline and (controller.policy is None or not learner.exploration):
+                means, actor = centres, BASELINE
+            elif self._baseline:
+                means = np.where(self._is_unknown(controller, history, means)[:, None], centres, means)
+            means = means.clip(centres - reach, centres + reach)
+            std = learner.settings.exploration_std or np.minimum(spread.std, leeway.stds)
+            actions, means, stds = self._noise.perturb(means, std, spread.correlation)
+            actions = actions.clip(centres - reach, centres + reach)
+        else:
+            if controller.policy is None and learner.problem.requirements.track:
+                means = 0 * means  # a set point is seldom held at a bound, where zero action often lies
+            actions, means, stds = self._noise.perturb(means, *spread)
+        kept = controller.within_limits(history, actions)
+        if controller.guard:
+            unguarded = replace(controller, guard=None).within_limits(history, actions)
+            learner.interventions += int((kept != unguarded).any(axis=1).sum())
+        return Draw(kept, means, stds, actor)
+
+    def _is_unknown(self, controller: Controller, history: History, actions: Array) -> Array:
+        """Whether the model has no data near each state and action. A trial is of the policy alone."""
+        exploration, filter_ = self._learner.exploration, controller.filter
+        if self._learner.on_trial or not (exploration and isinstance(model := exploration.model, PlantModel)):
+            return np.zeros(len(actions), bool)
+        states = controller.states(history)
+        if filter_ and filter_.rate is not None:
+            actions = (actions - states[:, filter_.last_action]) / filter_.rate
+        leverage = model.transition(model.encoding(states), actions.T.astype(np.float32))[2]
+        return leverage > model.transition.max_leverage
 
     def applied(self, actions: Array) -> None:
         assert self._history
@@ -55,6 +86,14 @@ class Explorer:
         for observation, action, first in zip(latest.observations, latest.actions, latest.first, strict=True):
             history = self._learner.controller.seeing(self._history, observation[None], np.array([first]))
             self._history = history.doing(action[None])
+
+
+def _leeway(learner: Learner) -> Leeway | None:
+    if not (learner.has_baseline or learner.problem.requirements.limits):
+        return None
+    settings = learner.tuning.caution
+    fitted = learner.exploration.leeway if learner.exploration else None
+    return fitted or Leeway(settings.first_authority, np.array([settings.first_std]))
 
 
 def behaviour(learner: Learner) -> tuple[Controller, Spread]:

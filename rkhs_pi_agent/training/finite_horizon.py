@@ -162,7 +162,7 @@ class FiniteHorizon:
         return solution.model if solution and isinstance(solution.model, Model) else self.model
 
     def _controller(self, policy: Policy | None) -> Controller:
-        return Controller(self.state.problem, self.state.clock, policy, self._filter)
+        return Controller(self.state.problem, self.state.clock, policy, self._filter, self.state.guard)
 
     def _policy(self, exploring: bool) -> Plan | LinearSolution:
         state, settings, model, sample = self.state, self.state.settings, self.model, self._inliers

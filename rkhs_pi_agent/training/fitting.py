@@ -12,10 +12,12 @@ from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.diagnosis.excitation import find_defect
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.diagnosis.verdict import Verdict
+from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.training.discounted import Discounted
 from rkhs_pi_agent.training.finite_horizon import FiniteHorizon
+from rkhs_pi_agent.training.leeway import next_leeway
 from rkhs_pi_agent.training.selection import Episodes, Estimate, Evidence, improves, is_clearly_worse
 from rkhs_pi_agent.training.state import Candidate, ExplorationState, LearningState, Solution
 
@@ -72,18 +74,20 @@ def refit(state: LearningState) -> ExplorationState:
     """The model, and the controller that explores."""
     solver = solver_for(state, may_restart=True)
     controller = solver.exploring()
-    return ExplorationState(state.seen, controller, solver.model, solver.validation(controller))
+    return ExplorationState(state.seen, controller, solver.model, solver.validation(controller), next_leeway(state))
 
 
 @on_one_thread
 def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     """The model, and a candidate to try. After a trial that lost to an earlier one, it goes on from the winner."""
     solver, near = solver_for(state, may_restart=True), None
-    if len(tried := list(filter(solver.evidence.has_tried, state.candidates))) > 1 and solver.evidence.has_lost(*tried[::-1]):
+    if len(tried := list(filter(solver.evidence.has_tried, state.candidates))) > 1 and solver.evidence.has_lost(
+        *tried[::-1]
+    ):
         near = solver.evidence.best_tried(tried, tried[-1].controller)[0]
     candidate = solver.candidate(near, for_trial=True)
     diagnosis = solver.validation(candidate.controller)
-    return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis), candidate
+    return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis, next_leeway(state)), candidate
 
 
 @on_one_thread
@@ -127,7 +131,7 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis | None:
         sample.states, sample.actions, sample.next_states, np.flatnonzero(state.problem.spaces.action_radius)
     )
     filter_ = state.solution.controller.filter if state.solution else None
-    gain = max(identified.gain(identified.filter(), state.generator(3)), 0)
+    gain = identified.gain(identified.filter(), state.generator(3))
     remembers = filter_ is not None and bool(filter_.readout.lagged.any())
     return replace(
         diagnosis,
@@ -135,6 +139,7 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis | None:
         delay=identified.dead_time if remembers or gain > state.tuning.memory.min_gain else 0,
         history=len(filter_.readout.lagged) if filter_ and remembers else 0,
         changed_at=state.screened.change,
+        violations=violations(state.problem, state.transitions),
         poor_excitation=defect.message if defect else None,
         **vars(state.solution.verdict) if state.solution else {},
     )
@@ -147,6 +152,8 @@ def _solution(
     verdict = Verdict(chosen.name, correction_trust=chosen.correction_trust)
     if estimate:
         verdict = replace(verdict, regret=solver.evidence.regret(estimate))
+    if estimate and tried and state.has_baseline and solver.evidence.baseline_leads(estimate, tried):
+        verdict = replace(verdict, candidate="baseline")
     episodes = Episodes.of(state.sample, state.episode_steps)
     if tried and (own := episodes.actors == tried.number).any():
         lengths = np.where(episodes.terminated, state.episode_steps, episodes.steps)[own]

@@ -24,7 +24,16 @@ from rkhs_pi_agent.solvers.discounted.starting import metrics_for, passive_polic
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.solvers.discounted.tracking import Tracker, best_tracker
 from rkhs_pi_agent.training.modelling import Modelling
-from rkhs_pi_agent.training.objective import EXPLORING, Regime, bonus_for, reward_for, running_rewards, with_move_cost
+from rkhs_pi_agent.training.objective import (
+    EXPLORING,
+    FROM_A_LOG,
+    Regime,
+    bonus_for,
+    reward_for,
+    running_rewards,
+    with_limits,
+    with_move_cost,
+)
 
 
 @dataclass(frozen=True)
@@ -41,14 +50,23 @@ class Improver:
             )
         objective, policy = self._objective, last.policy if last else None
         if model.is_linear_quadratic and isinstance(policy, StationaryPolicy) and policy.form is not None:
-            iterations = 1 if exploring else state.tuning.schedule.min_iterations  # the closed form is all but sure to be chosen again
+            iterations = (
+                1 if exploring else state.tuning.schedule.min_iterations
+            )  # the closed form is all but sure to be chosen again
         if objective.prior:
             iterations = min(iterations, state.tuning.schedule.max_iterations)
         start, results = self._in_users_units(self._start(last)), list[Improvement]()
         observed, rounds = self._weighted(start), 1 if exploring or max_step < np.inf else min(1 + iterations // 40, 3)
         for _ in range(rounds):
             start = results[-1].policy if results else start
-            arguments = iterations // rounds, self.regime.optimism, observed, self._rng, max_step, state.tuning.iteration
+            arguments = (
+                iterations // rounds,
+                self.regime.optimism,
+                observed,
+                self._rng,
+                max_step,
+                state.tuning.iteration,
+            )
             results.append(solve_discounted(objective, self._origins, start, *arguments))
         improved = self._best(results[::-1])
         if not (state.tuning.closed_form and self._may_regulate(policy)):
@@ -59,7 +77,10 @@ class Improver:
         """Descent is noisy, and may end on a policy with a fixed point that earns nothing, which the model shows."""
         if len(results) == 1 or self._objective.prior:
             return results[0]
-        starts, settings = np.hstack([self._starts[:, :32], self._origins.buffered(64)]), self.modelling.state.tuning.regulation
+        starts, settings = (
+            np.hstack([self._starts[:, :32], self._origins.buffered(64)]),
+            self.modelling.state.tuning.regulation,
+        )
         actors = [each.policy.actor for each in results]
         return results[first_as_good(self._objective, actors, starts, settings, self._rng)]
 
@@ -67,7 +88,7 @@ class Improver:
         """While exploring, a policy that seeks rewards or the model's gaps is not given up for a local one."""
         model = self._model
         if self.regime is not EXPLORING:
-            return True
+            return bool(model.termination) or not (self.regime is FROM_A_LOG and self._objective.prior)
         was_chosen = isinstance(last, StationaryPolicy) and not last.actor.kernel.metrics
         is_plain = model.transition.is_linear and np.ptp(self._rewards) > 0
         return bool(model.termination or is_plain or was_chosen or self._tracker)
@@ -112,10 +133,11 @@ class Improver:
             reward = shaped(reward, self._windows, rewarded, model.set_points, unit, state.tuning.shaping)
         if self._tracker and model.moves and state.problem.requirements.move_cost is None:
             reward = with_move_cost(reward, self._tracker.move_cost, model.moves.rate)
-        prior = None
-        if regime.prior and not model.transition.is_linear:  # an affine model holds away from the data too
+        reward, prior = with_limits(reward, state, model, unit), None
+        weight = FROM_A_LOG.prior if state.has_baseline else regime.prior
+        if weight and not (model.transition.is_linear or self._tracker):  # an affine model holds away from the data too
             free = state.problem.spaces.action_radius > 0
-            prior = BehaviourPrior.of(self.modelling.sample, model.encoding, free, regime.prior, self._rng)
+            prior = BehaviourPrior.of(self.modelling.sample, model.encoding, free, weight, self._rng)
         return Objective(
             model,
             reward,
@@ -134,7 +156,7 @@ class Improver:
         state, model, examples = self.modelling.state, self._model, None
         policy = last.policy if last and isinstance(last.policy, StationaryPolicy) else None
         passive = passive_policy(model)
-        if prior := self._objective.prior:
+        if (prior := self._objective.prior) and (self.regime is FROM_A_LOG or not policy):
             policy = replace(passive, actor=replace(passive.actor, kernel=prior.mean))
         elif last and policy:
             metrics, scaled = metrics_for(len(model.domain.low), state.settings.rank), self._in_users_units(policy)

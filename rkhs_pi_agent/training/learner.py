@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
 from rkhs_pi_agent.control.controller import Controller
-from rkhs_pi_agent.data.buffer import Buffer, Transitions, check_capacity
+from rkhs_pi_agent.data.buffer import Buffer, Transitions, check_capacity, most_transitions
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.sample import Sample
@@ -36,12 +37,17 @@ class Learner:
     inherited_control_cost: ActionCost | None = None  # that model's, which outlasts a warm start
     task_began: int = 0
     tuning: Tuning = TUNING
+    baseline: Any = None  # the user's controller
+    interventions: int = 0  # the exploring actions that the guard has changed
     on_trial: Candidate | None = field(default=None, init=False)
     _latest: LearningState | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         problem, settings = self.problem, self.settings
-        check_capacity(settings.buffer_size, problem.spaces.observation_size, problem.spaces.action_size)
+        most = most_transitions(problem.spaces.observation_size, problem.spaces.action_size)
+        if settings.buffer_size != Settings.buffer_size:
+            check_capacity(settings.buffer_size, most)
+        self.buffer.capacity = min(settings.buffer_size, most)
         if settings.estimator != "linear":
             return
         if problem.requirements.concern_moves or settings.history not in ("auto", 0):
@@ -68,6 +74,10 @@ class Learner:
             vars(state).update(vars(last) | vars(state))
         return state
 
+    @property
+    def has_baseline(self) -> bool:
+        return self.baseline is not None
+
     def extend(self, batches: Iterable[Transitions]) -> None:
         for batch in filter(len, batches):
             self.buffer.extend(batch)
@@ -87,6 +97,8 @@ class Learner:
             gap = finite_horizon.refit_gap(done, horizon, self.exploration)
         else:
             gap = discounted.refit_gap(done, self.tuning.schedule)
+        if self.has_baseline and not done:
+            gap = max(gap, self.tuning.caution.first_steps)
         return self.seen - self.task_began >= done + gap
 
     def refit(self) -> ExplorationState:

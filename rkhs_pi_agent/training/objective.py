@@ -10,7 +10,7 @@ from rkhs_pi_agent.filtering.filter import Filter
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.model.finite_horizon.costs import fit_costs
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
 from rkhs_pi_agent.solvers.discounted.bonus import Bonus
 from rkhs_pi_agent.training.state import LearningState
 
@@ -71,6 +71,20 @@ def with_move_cost(reward: Reward, weight: float, rate: Array) -> Reward:
     return lambda states, increments, moves: (
         reward(states, increments, moves) - weight * ((rate * moves) ** 2).sum(axis=0)
     )
+
+
+def with_limits(reward: Reward, state: LearningState, model: PlantModel, unit: float) -> Reward:
+    """With a cost beyond each limit, so that the policy seldom needs the guard. `unit` is the reward's deviation."""
+    required = state.problem.requirements
+    if not required.limits:
+        return reward
+    weights = state.tuning.caution.penalty * unit / spread(state.sample.states[:, list(required.limits)].T)
+
+    def limited(next_states: Array, increments: Array, actions: Array) -> Array:
+        excess = required.excess(model.encoding.decode(next_states))
+        return reward(next_states, increments, actions) - (excess.clip(0) @ weights).astype(np.float32)
+
+    return limited
 
 
 def running_rewards(sample: Sample) -> Array:

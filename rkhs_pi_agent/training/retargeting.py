@@ -97,7 +97,6 @@ def reconfigure(old: Learner, changes: dict[str, Any]) -> Learner:
     new = replace(
         old, problem=old.problem.amended(declarations), settings=settings, exploration=exploration, candidates=()
     )
-    new.buffer.capacity = settings.buffer_size
     if len(new.buffer) and changes.keys() - NETWORK_SETTINGS - {
         "buffer_size",
         "exploration",

@@ -6,12 +6,13 @@ the model takes out the luck of the start. A candidate without episodes has the 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rkhs_pi_agent.control.controller import Controller, at_steps
+from rkhs_pi_agent.data.buffer import BASELINE
 from rkhs_pi_agent.data.chains import ages, linked
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.numerics.arrays import Array, evenly
@@ -113,6 +114,11 @@ class Evidence:
         values = [each.paths.mean() + each.bias * usual / (usual + each.variance) for each in estimates]
         best = len(values) - 1 - int(np.argmax(values[::-1]))
         return candidates[best], estimates[best]
+
+    def baseline_leads(self, estimate: Estimate, tried: Candidate) -> bool:
+        """The `tried` candidate's paths on the model show how hard the baseline's starts were."""
+        baseline = replace(tried, number=BASELINE)
+        return self.has_tried(baseline) and self.estimate(baseline).value >= estimate.value
 
     def has_lost(self, candidate: Candidate, *rivals: Candidate) -> bool:
         """Whether its real episodes lack a tenth of the way from a poor one to a rival's."""

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.control.guard import Guard
+from rkhs_pi_agent.control.limits import fit_guard
 from rkhs_pi_agent.data.buffer import FIRST_TRIAL, Transitions
 from rkhs_pi_agent.data.chains import longest_episode, successors
 from rkhs_pi_agent.data.control_cost import ActionCost
@@ -13,10 +15,11 @@ from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.diagnosis.verdict import Verdict
-from rkhs_pi_agent.filtering.fitting import Identified
+from rkhs_pi_agent.filtering.fitting import Identified, Needs
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
+from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.screening.inliers import inlier_mask
 from rkhs_pi_agent.screening.screen import Screened, screen
 from rkhs_pi_agent.settings import Settings
@@ -35,6 +38,14 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Leeway:
+    """How far exploration may go from the baseline's action or the resting one, in scaled actions."""
+
+    authority: float
+    stds: Array  # (k,): the most noise
+
+
+@dataclass(frozen=True)
 class ExplorationState:
     """The model as of `seen` transitions, and the controller that gathers the next ones."""
 
@@ -42,6 +53,7 @@ class ExplorationState:
     controller: Controller
     model: Model | PlantModel
     diagnosis: Diagnosis | None = None
+    leeway: Leeway | None = None  # where there are limits or a baseline
 
 
 @dataclass(frozen=True)
@@ -87,6 +99,7 @@ class LearningState:
     inherited: Model | None
     inherited_control_cost: ActionCost | None
     task_began: int
+    has_baseline: bool
 
     @cached_property
     def clock(self) -> Clock:
@@ -103,10 +116,28 @@ class LearningState:
 
     @cached_property
     def identified(self) -> Identified:
+        return self.identify(self.sample)
+
+    def identify(self, sample: Sample) -> Identified:
         """With as many lags as help, even where the user has asked for none, so that a diagnosis can say so."""
-        usable, history = inlier_mask(self.sample, self.problem.horizon), self.settings.history
-        history = history or int(bool(self.problem.requirements.track)) or "auto"
-        return Identified.of(self.problem, self.sample, usable, history, self.tuning.memory)
+        problem, required = self.problem, self.problem.requirements
+        rate = None
+        if required.concern_moves and not (problem.horizon and required.move_cost is None):
+            rate = np.minimum(
+                np.ones(problem.spaces.action_size), 1 if required.max_rate is None else required.max_rate
+            )
+        tracked, free = np.array(list(required.track.items()), int).reshape(-1, 2), problem.spaces.action_radius > 0
+        needs = Needs(tracked, rate, problem.spaces.passive_action, free, is_timed=problem.horizon is not None)
+        history = self.settings.history or (1 if required.track else "auto")
+        return Identified.of(needs, sample, inlier_mask(sample, problem.horizon), history, self.tuning.memory)
+
+    @cached_property
+    def guard(self) -> Guard | None:
+        limits = {self.problem.dimension(entry): sides for entry, sides in self.problem.requirements.limits.items()}
+        if not limits:
+            return None
+        earlier = self.identify(self.sample[: max(len(self.sample) * 3 // 4, 1)])
+        return fit_guard(self.identified, earlier.predictor, limits, self.tuning.caution)
 
     @cached_property
     def episode_steps(self) -> int:

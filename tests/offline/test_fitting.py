@@ -162,7 +162,9 @@ def sample_of(lengths, states=None, actions=None):
     count = sum(lengths)
     states, actions = (np.zeros((count + 1, 1)), np.zeros((count, 1))) if states is None else (states, actions)
     first, zeros = np.isin(np.arange(count), np.cumsum([0, *lengths])), np.zeros(count)
-    return Sample(states[:-1], actions, actions, actions, -(states[:-1, 0] ** 2), states[1:], zeros, first, zeros > 0)
+    return Sample(
+        states[:-1], actions, actions, actions, -(states[:-1, 0] ** 2), states[1:], zeros, first, zeros > 0, zeros
+    )
 
 
 @pytest.mark.parametrize("lengths", [[100], [3, 400, 1, 7], [20] * 30, [200_000]])

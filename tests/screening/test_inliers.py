@@ -13,7 +13,7 @@ def walks(episodes=50, horizon=20):
     rng, steps = np.random.default_rng(0), np.tile(np.arange(horizon), episodes)
     states = np.column_stack([rng.standard_normal((episodes, horizon)).cumsum(axis=1).ravel(), 0 * steps])
     actions = np.zeros((len(steps), 1))
-    return Sample(states, actions, actions, actions, states[:, 0] ** 2, states, steps, steps == 0, steps < 0)
+    return Sample(states, actions, actions, actions, states[:, 0] ** 2, states, steps, steps == 0, steps < 0, 0 * steps)
 
 
 def test_a_far_excursion_goes_and_a_rare_flag_stays():

@@ -50,7 +50,7 @@ def transitions(env, count=1500, seed=100):
         )
         first = ended or truncated
         state = env.reset()[0] if first else after
-    return Sample(*map(np.array, zip(*rows, strict=True)))
+    return Sample(*map(np.array, zip(*rows, strict=True)), actors=np.zeros(len(rows), int))
 
 
 @cache

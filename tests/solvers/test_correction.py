@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from rkhs_pi_agent.data.behaviour import clipped_log_density
-from rkhs_pi_agent.experiments.measurements.wrong_model import GAMMA, discounted, straight, with_a_horizon
+from rkhs_pi_agent.experiments.measurements.wrong_model import GAMMA, discounted, with_a_horizon
 from rkhs_pi_agent.solvers.discounted.riccati import solve_riccati
 from rkhs_pi_agent.training.exploration import Noise
 
@@ -33,8 +33,7 @@ def test_clipped_correlated_and_held_actions_have_their_true_density():
 
 
 def test_riccati_matches_the_scalar_closed_form():
-    x, u = np.random.default_rng(0).normal(size=(2, 1, 200))
-    gain, form = solve_riccati(x, u, straight(x, u), lambda y, move, u: -((y - move)[0] ** 2) - u[0] ** 2 / 2, GAMMA)
+    gain, form = solve_riccati(np.array([[0.7, 0, 0.3], [0, 1, 0]]), -np.diag([1, 0, 0.5]), GAMMA)
     a, b = GAMMA * 0.7**2, GAMMA * 0.3**2
     p = max(np.roots([b, 0.5 - 0.5 * a - b, -0.5]))  # p = 1 + a p / (1 + 2 b p)
     assert form[0, 0] == pytest.approx(-p, rel=1e-3)

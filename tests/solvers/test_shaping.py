@@ -14,7 +14,7 @@ def no_reward(next_states, increments, actions):
 
 def shaped_for(rewarded, terminates=False):
     windows = SimpleNamespace(next_states=STATES, terminated=rewarded & terminates)
-    return shaped(no_reward, windows, rewarded, SetPoints.of(STATES, STATES[:, rewarded]), 1.0)
+    return shaped(no_reward, windows, rewarded, SetPoints.of(STATES, STATES[:, rewarded]), 1.0, Shaping())
 
 
 def test_a_rare_reward_pulls_along_the_dimension_that_earns_it():

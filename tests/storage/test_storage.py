@@ -86,7 +86,7 @@ def test_numpy_alone_reads_the_transitions():
     agent.observe([[0, 0], [1, 0.1]], [[2.5], [-5]], [3, 4], [[1, 0.1], [2, 0.2]], [False, True])
     with np.load(io.BytesIO(saved(agent))) as file:
         arrays = {name.removeprefix("transitions/"): file[name].tolist() for name in file if "transitions/" in name}
-        assert json.loads(file["manifest.json"])["version"] == 2 and file["spaces/action/high"] == 5
+        assert json.loads(file["manifest.json"])["version"] == 3 and file["spaces/action/high"] == 5
     assert np.isnan([arrays.pop("action_means"), arrays.pop("action_stds")]).all()
     assert arrays == {
         "observations": [[0, 0], [1, 0.1]],
@@ -96,6 +96,7 @@ def test_numpy_alone_reads_the_transitions():
         "episode_starts": [True, False],
         "terminated": [False, True],
         "truncated": [False, False],
+        "actors": [0, 0],
     }
 
 
@@ -192,7 +193,7 @@ def test_foreign_newer_and_oversized_files_are_refused(valid):
     for file, message in (
         (io.BytesIO(b"hello"), "not a zip"),
         (zipped({"policy.pth": b""}), "Stable-Baselines3"),
-        (edited(valid, None, version=3), "upgrade"),
+        (edited(valid, None, version=4), "upgrade"),
         (edited(valid, None, content=[], spaces=[]), "do not fit"),
         (zipped(members(valid) | {"manifest.json": b"[" * 10**6}), "corrupted"),
         (with_array(valid, header.getvalue()), "claims shape"),

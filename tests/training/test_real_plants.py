@@ -92,15 +92,15 @@ def test_pendulum_swings_up_from_stacked_frames():
     assert cost(learned(make_env(), 2000)[0], make_env) < 250
 
 
-def test_a_missing_sensor_is_named_with_its_remedy():
-    agent, warning = learned(Cart(sensors=1), 600)
-    assert "lacks state" in warning and "FrameStackObservation" in str(agent.diagnose())
+def test_without_memory_a_missing_sensor_is_named_with_its_remedy():
+    agent, warning = learned(None, 600, RKHSPI(env=Cart(sensors=1), seed=100, history=0))
+    assert "lacks state" in warning and "history='auto'" in str(agent.diagnose())
 
 
 @pytest.mark.parametrize("delay", [1, 3])
-def test_a_delay_is_measured(delay):
+def test_a_delay_is_measured_and_allowed_for(delay):
     agent, warning = learned(Cart(delay=delay), 600)
-    assert agent.diagnose().delay == delay and f"delay of {delay} step" in warning
+    assert agent.diagnose().delay == delay and f"dead time of {delay} step" in str(agent.diagnose()) and not warning
 
 
 @pytest.mark.parametrize("change", [{"slope": 0.8}, {"gain": -1.0}], ids=str)

@@ -7,7 +7,6 @@ from textwrap import fill
 
 import numpy as np
 
-from rkhs_pi_agent.tuning import Tuning
 from rkhs_pi_agent.experiments.environments import random_layout, random_target
 from rkhs_pi_agent.experiments.measurements import (
     ablation,
@@ -25,6 +24,7 @@ from rkhs_pi_agent.experiments.paper import on_arm, on_slit, skill
 from rkhs_pi_agent.experiments.suite.scoring import random_score
 from rkhs_pi_agent.experiments.tables import format_counts, format_table
 from rkhs_pi_agent.experiments.tasks import BENCHMARK, EXTRA, HELD_OUT, SENSORS, SUITE
+from rkhs_pi_agent.tuning import Tuning
 
 STEPS = {env_id: task.steps for env_id, task in BENCHMARK.items() if env_id != "ArmReachGoal-v0"}
 STEPS |= {"IdentityEnvBox": 400, "linear-quadratic": 3_000}

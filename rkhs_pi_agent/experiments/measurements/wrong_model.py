@@ -13,6 +13,7 @@ from rkhs_pi_agent.data.chains import successors
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.iteration import solve_discounted
 from rkhs_pi_agent.solvers.discounted.origins import Origins
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
@@ -51,7 +52,9 @@ def with_a_horizon(seed: int) -> dict[str, float]:
     def error(claimed_mean: float | None) -> float:
         observed = None if claimed_mean is None else _claiming(sample, claimed_mean)
         planner = FinitePlanner(wrong.model, sample, HORIZON, None, np.random.default_rng(seed), observed)
-        return _error(planner.solve(wrong.model.cost, planner.solve(wrong.model.cost, wrong.policy)), HORIZON, 1)
+        return _error(
+            planner.solve(wrong.model.cost, planner.solve(wrong.model.cost, wrong.controller.policy)), HORIZON, 1
+        )
 
     return {name: error(mean) for name, mean in CLAIMED_MEANS.items()}
 
@@ -59,16 +62,18 @@ def with_a_horizon(seed: int) -> dict[str, float]:
 def discounted(seed: int) -> dict[str, float]:
     wrong, sample = _learner(modelled, None, seed).refit(), _learner(real, None, seed).sample()
     model, objective = wrong.model, Objective(wrong.model, wrong.model.reward, GAMMA)
+    sample = replace(sample, costs=-model.reward_scale(-sample.costs))
     windows = Windows.of(sample, successors(sample), model.encoding, model.repeat)
 
     def error(claimed_mean: float | None) -> float:
         rng = np.random.default_rng(seed)
-        policy = replace(wrong.policy, form=None, actor=wrong.policy.actor.grown(2, windows.states, None, rng))
+        policy = wrong.controller.policy
+        policy = replace(policy, actor=Actor(policy.actor.kernel.grown(2, windows.states, None, rng)))
         origins = Origins(windows.states, windows.rewards, sample.first, model.domain, rng)
         for _ in range(3):
             ratios = policy_ratios(_claiming(sample, claimed_mean or 0), policy.act(sample.states))
             observed = None if claimed_mean is None else (windows, ratios)
-            policy = solve_discounted(objective, origins, policy, 25, 0.5, observed, rng)
+            policy = solve_discounted(objective, origins, policy, 25, 0.5, observed, rng).policy
         return _error(policy, 30, GAMMA)
 
     return {name: error(mean) for name, mean in CLAIMED_MEANS.items()}

@@ -39,6 +39,8 @@ def _around(objective: Objective, windows: Windows, whole: bool, settings: Regul
     tangents, normals = _local_coordinates(windows.states, model.domain.circles)
     states, next_states = (tangents @ np.vstack([each, ones]) for each in (windows.states, windows.next_states))
     inputs, size = np.vstack([states, windows.actions]), len(states)
+    if size == 1:
+        return
     dynamics = np.eye(size, len(inputs))
     dynamics[:-1] += robust_least_squares(inputs, (next_states - states)[:-1])
 

@@ -61,7 +61,11 @@ def with_regulator(
 
 
 def first_as_good(
-    objective: Objective, actors: Sequence[Callable[[Array], Array]], starts: Array, settings: Regulation, rng: np.random.Generator
+    objective: Objective,
+    actors: Sequence[Callable[[Array], Array]],
+    starts: Array,
+    settings: Regulation,
+    rng: np.random.Generator,
 ) -> int:
     """The first of the `actors` that the best does not beat on the model by more than chance."""
     steps = min(round(2 / (1 - objective.discount)), settings.max_steps)

@@ -1,0 +1,71 @@
+"""Fitting the guard of a controller's limits, from the linear predictor of the readings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rkhs_pi_agent.control.guard import Guard
+from rkhs_pi_agent.filtering.fitting import Identified
+from rkhs_pi_agent.filtering.predictor import Predictor
+from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.tuning import Caution
+
+STEPS_CHECKED = 8  # for each limit
+
+
+def fit_guard(
+    identified: Identified, earlier: Predictor, limits: dict[int, tuple[float, float]], settings: Caution
+) -> Guard | None:
+    """`earlier` has not seen the last quarter of the rows, whose errors set the margin. None if no action has a say."""
+    predictor, size = identified.predictor, len(identified.predictor.covariance)
+    if predictor.readout.levels.any():
+        predictor = predictor.with_disturbance(identified.settings.disturbance_rate)
+    first, last = identified.dead_time + 1, int(predictor.dead_times.max()) + 1
+    lagged, levels, steps, errors = predictor.responses(last + settings.look_ahead[1])
+    margins = settings.margin * np.maximum(surprise(identified, earlier, len(identified.usable) // 4), 1) * errors
+    levels[:, :size] += np.eye(size)
+    levels[:, -1] += predictor.readout.centre
+
+    constraints = []
+    for entry, sides in limits.items():
+        slopes = steps[:, :, entry] * identified.needs.free
+        for sign, bound in zip((-1, 1), sides, strict=True):
+            if not np.isfinite(bound):
+                continue
+            # A margin that took all the room would leave nothing to do but flee the limit.
+            room = min(abs(bound - np.median(identified.past.sample.states[:, entry])), np.ptp(sides) / 2)
+            for step in _steps_to_check(slopes, margins[:, entry] < room / 2, first, last, settings):
+                length = np.linalg.norm(slopes[step])
+                own = sign * levels[step, :, entry]
+                own[-1] += min(margins[step, entry], room / 2) - sign * bound
+                constraints.append(
+                    [each / length for each in (sign * lagged[step, ..., entry], own, sign * slopes[step])]
+                )
+    if not constraints:
+        return None
+    of_past, of_levels, directions = (np.stack(each, axis=-1) for each in zip(*constraints, strict=True))
+    return Guard(replace(predictor.readout, lagged=of_past, levels=of_levels), directions.T)
+
+
+def surprise(identified: Identified, earlier: Predictor, count: int) -> Array:
+    """For each entry, the `earlier` predictor's errors on the last `count` rows over those that it expects."""
+    past, size = identified.past, len(earlier.covariance)
+    errors = past.changes[:-1, :size] - past.read(earlier.readout)[0] - past.changes[:-1, size:] @ earlier.direct
+    errors = errors[-max(count, 1) :][past.ages[-max(count, 1) :] >= min(12, np.median(past.ages[-max(count, 1) :]))]
+    expected = earlier.covariance.diagonal()
+    return np.sqrt(np.mean(errors**2, axis=0) / np.where(expected > 0, expected, np.inf))
+
+
+def _steps_to_check(slopes: Array, is_sure: Array, first: int, last: int, settings: Caution) -> Array:
+    """Past the dead time, for a few times as long as a move takes to have its full rate of effect, as a stop will.
+
+    A step on which the action has next to no effect yet would call for a violent one.
+    """
+    sizes = np.linalg.norm(slopes, axis=1)
+    rates = np.diff(sizes[first - 1 :])
+    rise = int((rates >= 0.9 * rates.max()).argmax()) + 1
+    end = min(last + int(np.clip(3 * rise, *settings.look_ahead)), len(sizes))
+    end = max(min(end, int(is_sure.sum())), last + 2)
+    steps = np.arange(first, end)
+    steps = steps[sizes[steps] > 0.2 * sizes[steps].max()]
+    return steps[np.unique(np.linspace(0, len(steps) - 1, STEPS_CHECKED).astype(int))] if len(steps) else steps
