@@ -205,9 +205,8 @@ class SB3Members:
     def _log_verdict(self, log_interval: int | None) -> None:
         if solution := self._learner.solution:
             record_verdict(self.logger, solution.verdict)
-            self._record_limits()
             if log_interval:
-                self.logger.dump(step=self.num_timesteps)
+                self.dump_logs()
 
     def _record_limits(self) -> None:
         learner = self._learner

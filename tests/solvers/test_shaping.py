@@ -4,6 +4,7 @@ import numpy as np
 
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.solvers.discounted.shaping import shaped
+from rkhs_pi_agent.tuning import Shaping
 
 STATES = np.random.default_rng(0).normal(size=(3, 2000)).astype(np.float32)
 
