@@ -5,10 +5,10 @@ from pathlib import Path
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.baselines.algorithms import AGENT
-from rkhs_pi_agent.offline.record import read_names
+from rkhs_pi_agent.offline.record import Recorded, read_record
 from rkhs_pi_agent.storage.runs import MODEL, RECORD, Run
 
-SUMMARY = "Write an agent's policy as ONNX or C99, and check it on the buffered observations."
+SUMMARY = "Write an agent's controller as ONNX or C99, and check it on the buffered episodes."
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +19,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    source, observations, actions = options.run, None, None
+    source = options.run
     if source.is_dir():
         if (source / RECORD).is_file() and (algorithm := Run.read(source).algo) != AGENT:
             raise ValueError(f"{str(source)!r} is a run of {algorithm}: only those of {AGENT} can be exported")
         if not (source / MODEL).is_file():
             raise ValueError(f"no model in {str(source)!r}: give a directory that was the --out of fit or train")
         source = source / MODEL
-    if source.name == MODEL:
-        observations, actions = read_names(source.parent)
-    print(RKHSPI.load(source).export(options.out, observation_names=observations, action_names=actions))
+    fit, agent = read_record(source.parent) if source.name == MODEL else Recorded(), RKHSPI.load(source)
+    print(
+        agent.export(options.out, observation_names=fit.observations, action_names=fit.actions, findings=fit.findings)
+    )

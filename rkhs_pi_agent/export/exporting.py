@@ -1,27 +1,30 @@
-"""Converting a policy, checking the result on the buffer's observations, and only then writing it."""
+"""Converting a controller, checking the result along the buffer's episodes, and only then writing it."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from rkhs_pi_agent.export.c_header import header
+from rkhs_pi_agent.export.c_memory import state_bytes
 from rkhs_pi_agent.export.c_source import BANNER, CSource
-from rkhs_pi_agent.export.conversion import RegressedPolicy, exportable, flatten
+from rkhs_pi_agent.export.checking import errors
+from rkhs_pi_agent.export.conversion import flatten
 from rkhs_pi_agent.export.distillation import PredictedReturns, predicted_returns
-from rkhs_pi_agent.export.flat_policy import FlatPolicy
+from rkhs_pi_agent.export.flat_controller import FlatController
 from rkhs_pi_agent.export.interface import Interface
-from rkhs_pi_agent.export.onnx_graph import onnx_model
-from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, onnx_runtime
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.export.onnx_model import onnx_model
+from rkhs_pi_agent.export.policy_conversion import RegressedPolicy, exportable
+from rkhs_pi_agent.export.runtimes import CRuntime, GraphRuntime, Runtime
+from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.storage.atomic import replacing
 from rkhs_pi_agent.storage.files import user_path
 from rkhs_pi_agent.training.learner import Learner
 
 TOLERANCE = 1e-3  # of the action's range
-MAX_CHECKED = 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class ExportReport:
     is_distilled: bool  # if so, `error` is against the distilled policy and not against `predict`
     returns: PredictedReturns | None
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()  # the findings that were passed in
 
     def __str__(self) -> str:
         reference = "the distilled policy" if self.is_distilled else "predict"
@@ -47,7 +51,7 @@ class ExportReport:
         if self.is_distilled:
             unknown = "To predict what that costs, export from Python after RKHSPI.load(path, cost=...)."
             lines.append(str(self.returns or unknown))
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.warnings])
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ def export_policy(
     observation_names: Sequence[str] | None = None,
     action_names: Sequence[str] | None = None,
     normalised: bool = False,
+    findings: Sequence[str] = (),
 ) -> ExportReport:
     """`normalised` says that `predict` takes VecNormalize's observations. The export never does."""
     path, solution, spaces = user_path(path), learner.solution, learner.problem.spaces
@@ -71,39 +76,32 @@ def export_policy(
         raise ValueError(f"{str(path)!r} names no format: end it in .onnx or .c")
     if solution is None:
         raise ValueError("the agent has no policy to export yet: call learn(), or observe() and refit()")
-    if solution.controller.has_memory:
-        raise ValueError("a controller with memory cannot be exported: use predict, or fit with history=0")
-    policy = exportable(solution.policy)
+    policy, flat = exportable(solution.policy), flatten(solution.controller)
     distilled = policy if isinstance(policy, RegressedPolicy) and policy.is_distilled else None
-    flat = flatten(policy, learner.problem, solution.controller.clock)
-    interface = Interface.of(spaces, observation_names, action_names, _notes(flat, bool(distilled), normalised))
-    draft = draft_of(flat, interface, path)
+    notes = _notes(flat, draft_of is _c_draft, bool(distilled), normalised)
+    interface = replace(Interface.of(spaces, observation_names, action_names, findings), notes=notes)
+    draft, transitions = draft_of(flat, interface, path), learner.buffer.transitions
 
-    observations = learner.buffer.transitions.observations[evenly(len(learner.buffer), MAX_CHECKED)]
-    batches = np.array_split(observations, 1 + len(observations) // 1_000)
-    actions = spaces.from_env(np.vstack([draft.runtime(batch) for batch in batches]))
-    expected = solution.controller.by_step(policy.act, learner.problem.states(observations), observations)
-    expected *= spaces.action_radius > 0
-    error = float(np.abs(actions - expected).max() / 2)
-    if not error <= TOLERANCE:
-        raise ValueError(_why_inexact(error, observations, interface))
+    found = errors(draft.runtime, replace(solution.controller, policy=policy), transitions)
+    if not (error := float(found.max())) <= TOLERANCE:
+        raise ValueError(_why_inexact(error, transitions.observations, interface))
     returns = predicted_returns(learner, distilled) if distilled else None
 
     for each, content in draft.files.items():
         with replacing(each) as file:
             file.write(content)
-    paths = tuple(draft.files)
-    return ExportReport(paths, draft.runtime_name, len(observations), error, bool(distilled), returns, interface.notes)
+    paths, name = tuple(draft.files), draft.runtime_name
+    return ExportReport(paths, name, len(found), error, bool(distilled), returns, notes, interface.warnings)
 
 
-def _onnx_draft(flat: FlatPolicy, interface: Interface, path: Path) -> _Draft:
+def _onnx_draft(flat: FlatController, interface: Interface, path: Path) -> _Draft:
     model = onnx_model(flat, interface)
-    return _Draft({path: model}, onnx_runtime(model), "onnxruntime")
+    return _Draft({path: model}, GraphRuntime.of_onnx(model, flat), "onnxruntime")
 
 
-def _c_draft(flat: FlatPolicy, interface: Interface, path: Path) -> _Draft:
-    code = CSource(flat, interface, path.stem)
-    files = {path: code.source().encode(), path.with_suffix(".h"): code.header().encode()}
+def _c_draft(flat: FlatController, interface: Interface, path: Path) -> _Draft:
+    code = CSource(flat, path.stem)
+    files = {path: str(code).encode(), path.with_suffix(".h"): header(code, interface).encode()}
     for each in files:
         if each.is_file() and each.stat().st_size and not each.read_bytes().startswith(BANNER.encode()):
             raise ValueError(f"{str(each)!r} exists and is not an earlier export: choose another name, or delete it")
@@ -112,14 +110,17 @@ def _c_draft(flat: FlatPolicy, interface: Interface, path: Path) -> _Draft:
         for each, content in zip((source, source.with_suffix(".h")), files.values(), strict=True):
             each.write_bytes(content)
         try:
-            return _Draft(files, c_runtime(source, code.function, len(interface.actions)), "the compiled C")
+            return _Draft(files, CRuntime(source, code.prefix, flat.action_size, state_bytes(flat)), "the compiled C")
         except OSError as error:
-            return _Draft(files, flat, f"the same arithmetic in NumPy ({error})")
+            return _Draft(files, GraphRuntime.in_numpy(flat), f"the same arithmetic in NumPy ({error})")
 
 
-def _notes(flat: FlatPolicy, distilled: bool, normalised: bool) -> list[str]:
+def _notes(flat: FlatController, in_c: bool, distilled: bool, normalised: bool) -> tuple[str, ...]:
     notes = []
-    if schedule := flat.schedule:
+    if flat.has_memory:
+        use = "from a state that was initialised" if in_c else "with zeros as its memory, and then with next_memory"
+        notes.append(f"The controller has memory: step it once in each sampling period, starting each run {use}.")
+    if schedule := flat.policy.schedule:
         notes.append(
             f"Entry {schedule.time_index} of the observation is the time: {schedule.clock.origin:g} at the first of "
             f"{len(schedule.bases):,} steps, and {schedule.clock.tick:g} more at each."
@@ -128,7 +129,7 @@ def _notes(flat: FlatPolicy, distilled: bool, normalised: bool) -> list[str]:
         notes.append("It takes the environment's observations as they are, without VecNormalize's scaling.")
     if distilled:
         notes.append("The policy is distilled: predict looks one step ahead, and this is a regression on its actions.")
-    return notes
+    return tuple(notes)
 
 
 def _why_inexact(error: float, observations: Array, interface: Interface) -> str:

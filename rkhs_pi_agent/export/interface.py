@@ -12,17 +12,29 @@ from rkhs_pi_agent.data.spaces import Part, Spaces
 class Interface:
     observations: tuple[str, ...]
     actions: tuple[str, ...]
+    findings: tuple[str, ...]  # reasons not to trust the controller
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
-        cls, spaces: Spaces, observations: Sequence[str] | None, actions: Sequence[str] | None, notes: Sequence[str]
+        cls, spaces: Spaces, observations: Sequence[str] | None, actions: Sequence[str] | None, findings: Sequence[str]
     ) -> "Interface":
+        if not isinstance(findings, list | tuple) or not all(isinstance(each, str) for each in findings):
+            raise ValueError(f"findings is {findings!r}: give a list of texts")
         return cls(
             _names("observation", spaces.observation, observations),
             _names("action", [spaces.action], actions),
-            tuple(notes),
+            tuple(findings),
         )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(f"Warning from the fit: {printable(each)}" for each in self.findings)
+
+
+def printable(text: str) -> str:
+    """With an escape in place of each line break and control character."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _names(kind: str, parts: Sequence[Part], given: Sequence[str] | None) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,9 +41,12 @@ class FittedLog:
         write_record(directory, self.columns, self.report)
         draw_predictions(self.report, directory / PLOT)
 
-    def export(self, path: str | os.PathLike[str]) -> ExportReport:
-        """`RKHSPI.export`, with the columns' names."""
-        return self.agent.export(path, observation_names=self.columns.observations, action_names=self.columns.actions)
+    def export(self, path: str | os.PathLike[str], *, findings: Sequence[str] | None = None) -> ExportReport:
+        """`RKHSPI.export`, with the columns' names. The `findings` are by default the report's, and its warnings."""
+        if findings is None:
+            findings = [*self.report.diagnosis.findings(), *self.report.warnings()]
+        observations, actions = self.columns.observations, self.columns.actions
+        return self.agent.export(path, observation_names=observations, action_names=actions, findings=findings)
 
 
 def fit_log(log: PlantLog, *, seed: int = 0, gamma: float | None = None, rank: int | None = None) -> FittedLog:

@@ -1,7 +1,7 @@
 """`fit.json`: the columns and the figures of a fit, beside its model file."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from rkhs_pi_agent.offline.report import FitReport
@@ -23,13 +23,23 @@ def write_record(directory: Path, columns: Columns, report: FitReport) -> None:
         file.write(f"{json.dumps(record, indent=2, ensure_ascii=False)}\n".encode(errors="backslashreplace"))
 
 
-def read_names(directory: Path) -> tuple[list[str], list[str]] | tuple[None, None]:
-    """Those of the observations and of the actions, if the directory holds a fit."""
+@dataclass(frozen=True)
+class Recorded:
+    """What an export repeats of a fit."""
+
+    observations: list[str] | None = None
+    actions: list[str] | None = None
+    findings: tuple[str, ...] = ()  # the diagnosis's, and then the warnings
+
+
+def read_record(directory: Path) -> Recorded:
+    """It is empty unless the directory holds a fit."""
     path = directory / FIT_RECORD
     if not path.is_file():
-        return None, None
+        return Recorded()
     try:
-        columns = json.loads(path.read_bytes())["columns"]
-        return columns["observations"], columns["actions"]
+        record = json.loads(path.read_bytes())
+        columns, findings = record["columns"], record.get("findings", []) + record.get("warnings", [])
+        return Recorded(columns["observations"], columns["actions"], tuple(findings))
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"cannot read {str(path)!r} ({error!r}): undo any edit, or fit again") from error

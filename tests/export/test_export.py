@@ -4,15 +4,16 @@ import json
 import re
 import shutil
 import subprocess
-from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import onnx
 import onnxruntime
 import pytest
+from exported import STRICT, c_program, running
 from gymnasium.spaces import Box
 from toys import Reach, at
 
@@ -20,54 +21,17 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.data.problem import Clock
+from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.offline.fitting import FittedLog
 from rkhs_pi_agent.solvers.discounted.actor import Actor, Regulator
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.storage.runs import Run
 from rkhs_pi_agent.training.state import Solution
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror", "-Wshadow", "-Wconversion", "-Wdouble-promotion", "-O2"]
-DRIVER = """
-#include <stdio.h>
-#include "policy.h"
-int main(void) {
-    float observation[POLICY_OBSERVATION_SIZE], action[POLICY_ACTION_SIZE] = {0};
-    while (fread(observation, sizeof observation, 1, stdin)) {
-        printf("%d", policy_act(observation, action));
-        for (int i = 0; i < POLICY_ACTION_SIZE; ++i) printf(" %.9g", (double)action[i]);
-        puts("");
-        fflush(stdout);
-    }
-    return 0;
-}
-"""
 both_formats = pytest.mark.parametrize("suffix", [".onnx", ".c"])
-
-
-@contextmanager
-def c_program(source):
-    """Yields a function from an observation to the status and the action."""
-    (driver := source.with_name("driver.c")).write_text(DRIVER)
-    subprocess.run(["cc", "-std=c99", *STRICT, source, driver, "-o", driver.with_suffix(""), "-lm"], check=True)
-    with subprocess.Popen([driver.with_suffix("")], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as child:
-
-        def call(observation):
-            child.stdin.write(np.asarray(observation, np.float32).tobytes())
-            return np.array(child.stdout.readline().split(), dtype=np.float32)
-
-        yield call
-
-
-@contextmanager
-def running(path):
-    if path.suffix == ".c":
-        with c_program(path) as call:
-            yield lambda rows: np.array([call(row)[1:] for row in rows])
-    else:
-        session = onnxruntime.InferenceSession(path)
-        yield lambda rows: session.run(["action"], {"observation": np.asarray(rows, np.float32)})[0]
 
 
 def with_policy(periods=(0, 360, 0), metrics=3, offset=0.0, newer=-1, regulated=False, transient=None):
@@ -195,12 +159,34 @@ def test_names_stay_text_in_the_header(tmp_path):
         assert act(states) == pytest.approx(agent.predict(states)[0], abs=0.01)
 
 
+def test_findings_are_repeated_as_text(tmp_path):
+    agent, findings = with_policy()[0], ["It cycles. */ int leaked; /* \x1b[2J" + "/*" * 80, "log\nmore ??/"]
+    report = agent.export(tmp_path / "policy.c", findings=findings)
+    assert str(report).endswith("Warning from the fit: log\\nmore ??/") and "\x1b" not in str(report)
+    assert "Warning from the fit: It cycles." in (tmp_path / "policy.h").read_text()
+    assert "leaked" not in subprocess.check_output(["cc", "-std=c99", *STRICT, "-E", tmp_path / "policy.h"], text=True)
+    agent.export(tmp_path / "policy.onnx", findings=findings)
+    assert "Warning from the fit: It cycles." in onnx.load(tmp_path / "policy.onnx").doc_string
+    with pytest.raises(ValueError, match="give a list of texts"):
+        agent.export(tmp_path / "policy.c", findings="It cycles.")
+
+
+def test_a_fitted_log_passes_on_its_own_findings(tmp_path):
+    diagnosis = Diagnosis(0.0, 0.0, 0.0, 1.0, changed_at=7)
+    report = SimpleNamespace(diagnosis=diagnosis, warnings=lambda: ["it may be worse"])
+    fitted = FittedLog(with_policy()[0], SimpleNamespace(observations=["a", "b", "c"], actions=["u", "v"]), report)
+    first, second = fitted.export(tmp_path / "policy.c").warnings
+    assert "The plant changed" in first and second.endswith("it may be worse")
+    assert fitted.export(tmp_path / "policy.c", findings=["untried"]).warnings == ("Warning from the fit: untried",)
+
+
 def test_the_c_needs_only_math_and_links_beside_another_policy_from_cpp(tmp_path, trained):
     with_policy()[0].export(tmp_path / "2nd rig.c")
     trained.export(tmp_path / "policy.c")
     subprocess.run(["cc", "-std=c99", "-c", "2nd rig.c", "policy.c"], cwd=tmp_path, check=True)
-    needed = subprocess.check_output(["nm", "-u", "2nd rig.o", "policy.o"], cwd=tmp_path, text=True)
-    assert {"cosf"} <= set(re.findall(r"U _?(\w+)", needed)) <= {"cosf", "sinf", "rintf", "_stack_chk_fail"}
+    symbols = subprocess.check_output(["nm", "-u", "2nd rig.o", "policy.o"], cwd=tmp_path, text=True)
+    needed = set(re.findall(r"U _?(\w+)", symbols))
+    assert {"cosf"} <= needed <= {"cosf", "sinf", "lrintf", "memset", "memcpy", "_stack_chk_fail"}
     (tmp_path / "node.cpp").write_text(
         '#include "2nd rig.h"\n#include "policy.h"\n'
         "int main() { float x[3] = {}, u[2]; return policy_2nd_rig_act(x, u) + policy_act(x, u); }\n"
@@ -209,13 +195,16 @@ def test_the_c_needs_only_math_and_links_beside_another_policy_from_cpp(tmp_path
     assert subprocess.run([tmp_path / "node"]).returncode == 0
 
 
-def test_the_c_refuses_a_failed_reading_and_keeps_the_last_action(tmp_path, trained):
-    with c_program(trained.export(tmp_path / "policy.c").paths[0]) as call:
-        status, action = call([-0.5, 0.0])
+@pytest.mark.parametrize("flags", ["-O2", "-Ofast", "-Os -ffinite-math-only"])
+def test_the_c_refuses_a_failed_reading_and_keeps_the_last_action(tmp_path, trained, flags):
+    with c_program(trained.export(tmp_path / "policy.c").paths[0], *flags.split()) as call:
+        status, action = call("act", [-0.5, 0.0])
         assert status == 0 and action > 0.5
         for observation in ([np.nan, 0], [0, np.nan], [0, -np.inf]):
-            assert call(observation).tolist() == [1, action]
-        assert abs(call([3e38, 3e38])[1]) <= 5
+            assert call("act", observation).tolist() == [1, action]
+        assert abs(call("act", [3e38, 3e38])[1]) <= 5
+        call("init")
+        assert call("applied", [1.0])[0] == 0 and call("step", [-0.5, 0.0]).tolist() == [0, action]
 
 
 def test_without_a_compiler_the_check_says_what_it_ran(tmp_path, trained, monkeypatch):
@@ -259,7 +248,12 @@ def test_the_command_takes_a_run_or_a_file(tmp_path, capsys):
     Run("Reach-v0", "rkhs-pi", 0, 200).write(tmp_path)
     for source in (tmp_path, tmp_path / "model.zip"):
         status, text = export(source)
-        assert status == 0 and "the compiled C matches predict" in text
+        assert status == 0 and "the compiled C matches predict" in text and "Warning" not in text
+    columns = {"observations": ["a", "b", "c"], "actions": ["u", "v"]}
+    record = {"columns": columns, "findings": ["The plant changed."], "warnings": ["it may be worse"]}
+    (tmp_path / "fit.json").write_text(json.dumps(record))
+    for said in (export(tmp_path)[1], (tmp_path / "policy.h").read_text()):
+        assert "fit: The plant changed." in said and "fit: it may be worse" in said
     Run("Reach-v0", "sac", 0, 200).write(tmp_path)
     status, text = export(tmp_path)
     assert status == 2 and "is a run of sac" in text

@@ -1,5 +1,6 @@
 """The C policy's time beside SAC's `predict`, its size, and its return in closed loop."""
 
+from ctypes import c_void_p
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +13,9 @@ from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.environments import make
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.measurements.resources import time_predictions
-from rkhs_pi_agent.export.runtimes import Runtime, c_runtime, compile_function, compile_to
+from rkhs_pi_agent.export.c_memory import state_bytes
+from rkhs_pi_agent.export.conversion import flatten
+from rkhs_pi_agent.export.runtimes import CRuntime, Runtime, compile_to
 from rkhs_pi_agent.numerics.arrays import Array
 
 CALLS, EPISODES = 2_000, 200
@@ -27,8 +30,9 @@ def c_policy(env_id: str, steps: int, seed: int) -> dict[str, float]:
         compile_to(compiled, source, "-c")
         sizes = {"object file, bytes": compiled.stat().st_size, "ONNX file, bytes": onnx.stat().st_size}
         observations = list(agent._learner.buffer.transitions.observations.astype(np.float32))
-        call = _Call(compile_function(source, "policy_act"), len(observations[0]), agent.action_space.shape[0])
-        looped = _AsPolicy(c_runtime(source, "policy_act", agent.action_space.shape[0]))
+        flat = flatten(agent._learner.controller)
+        runtime = CRuntime(source, "policy", flat.action_size, state_bytes(flat))
+    call, looped = _Call(runtime.function("act"), flat.observation_size, flat.action_size), _AsPolicy(runtime)
     own, other = (1e3 * watch.milliseconds() for watch in time_predictions([call, sac], observations, CALLS))
     figures = {"C, µs": own, "SAC's predict, µs": other, "SAC / C": other / own, **sizes, "error": report.error}
     for name, policy in (("predict's return", agent), ("C's return", looped)):
@@ -41,7 +45,7 @@ def c_policy(env_id: str, steps: int, seed: int) -> dict[str, float]:
 class _Call:
     def __init__(self, function: Any, observation_size: int, action_size: int) -> None:
         self._observation, self._action = np.zeros(observation_size, np.float32), np.zeros(action_size, np.float32)
-        self._call = partial(function, self._observation.ctypes.data, self._action.ctypes.data)
+        self._call = partial(function, *(c_void_p(each.ctypes.data) for each in (self._observation, self._action)))
 
     def predict(self, observation: Array, **_: Any) -> tuple[Array, None]:
         self._observation[:] = observation
@@ -53,5 +57,6 @@ class _AsPolicy:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
 
-    def predict(self, observations: Array, **_: Any) -> tuple[Array, None]:
-        return self._runtime(observations), None
+    def predict(self, observations: Array, state: tuple[Array] | None, **_: Any) -> tuple[Array, tuple[Array]]:
+        state = state or (self._runtime.start(len(observations)),)
+        return self._runtime.step(state[0], observations), state

@@ -1,0 +1,52 @@
+"""Comparing an export with its controller, along the buffer's episodes.
+
+Both are told the buffered actions as the applied ones. Left to its own, a controller that integrates would add up its
+rounding errors, with no plant to correct them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.data.buffer import Transitions
+from rkhs_pi_agent.data.chains import ages, chains, linked
+from rkhs_pi_agent.export.runtimes import Runtime
+from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.settings import MAX_HISTORY
+
+MAX_CHECKED = 20_000
+LONGEST_STRETCH = 3 * MAX_HISTORY  # every ring of past changes goes round more than once
+STRETCHES_AT_ONCE = 250
+
+
+def errors(runtime: Runtime, controller: Controller, transitions: Transitions) -> Array:
+    """For each observation that is checked, the largest difference as a share of the action's range."""
+    rows = _stretches(controller, transitions)
+    batches = np.array_split(rows, 1 + rows.shape[1] // STRETCHES_AT_ONCE, axis=1)
+    return np.concatenate([_errors_along(batch, runtime, controller, transitions)[batch >= 0] for batch in batches])
+
+
+def _stretches(controller: Controller, transitions: Transitions) -> Array:
+    """Consecutive rows, (steps, stretches), and -1 after an episode's end. Without memory, each row stands alone."""
+    if not controller.has_memory:
+        return np.arange(len(transitions))[evenly(len(transitions), MAX_CHECKED)][None]
+    untimed = replace(controller.problem, horizon=None, time_index=None)  # its sample leaves out no row
+    following, preceding = linked(untimed.sample(transitions, controller.clock))
+    age = ages(preceding)[0]
+    length = min(int(age.max()) + 1, LONGEST_STRETCH)
+    starts = np.flatnonzero(age % length == 0)
+    return chains(following, starts[evenly(len(starts), MAX_CHECKED // length)], length)
+
+
+def _errors_along(stretches: Array, runtime: Runtime, controller: Controller, transitions: Transitions) -> Array:
+    spaces, count = controller.problem.spaces, stretches.shape[1]
+    memory, history, found = runtime.start(count), None, []
+    for rows in stretches:
+        observations, applied = transitions.observations[rows], transitions.actions[rows].clip(-1, 1)
+        expected, history = controller.step(history, observations, np.zeros(count, bool))
+        actions = spaces.from_env(runtime.step(memory, observations))
+        found.append(np.abs(actions - expected * (spaces.action_radius > 0)).max(axis=1) / 2)
+        history = replace(history, actions=np.concatenate([applied[:, None], history.actions[:, 1:]], axis=1))
+        runtime.applied(memory, spaces.action_centre + spaces.action_radius * applied)
+    return np.array(found)
