@@ -74,7 +74,7 @@ def fit_log(log: PlantLog, *, seed: int = 0, gamma: float | None = None, rank: i
         raise ValueError(f"no policy can be fitted to this log: {defect.message}")
     can_teach(learner)  # it warns of a defect that is not total
     learner.solve()  # `refit` would first solve for an exploring policy, which seeks the model's gaps
-    warn_of_findings(learner, diagnose=False)
+    warn_of_findings(learner, diagnose=False, name_rows=log.origins.describe)
     solution = learner.solution
     assert solution
 

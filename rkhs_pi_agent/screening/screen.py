@@ -1,5 +1,6 @@
 """Which of the buffer's transitions the fits use. The buffer itself keeps them all."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,9 +24,10 @@ class Screened:
     wild_rewards: Array  # left out
     change: int  # the first row of the present plant; earlier ones are left out
 
-    def warning(self) -> str | None:
+    def warning(self, name_rows: Callable[[Array], str] | None = None) -> str | None:
+        """`name_rows` says where rows of the buffer came from, for a user who knows them by other numbers."""
         parts = [
-            f"{len(rows):,} with {fault} ({'row' if len(rows) == 1 else 'rows'} {_ranges(rows)})"
+            f"{len(rows):,} with {fault} ({(name_rows or _ranges)(rows)})"
             for rows, fault in ((self.bad_readings, "a bad reading"), (self.wild_rewards, "a wild reward"))
             if len(rows)
         ]
@@ -46,7 +48,7 @@ def screen(sample: Sample) -> Screened:
 
 
 def _ranges(rows: Array, most: int = 40) -> str:
-    """Such as "4-6, 9"."""
+    """Such as "rows 4-6, 9"."""
     runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
     named = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:most])
-    return named + (", …" if len(runs) > most else "")
+    return f"row{'s' * (len(rows) > 1)} {named}{', …' * (len(runs) > most)}"
