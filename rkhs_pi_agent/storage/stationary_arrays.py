@@ -7,7 +7,7 @@ from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.plant import PlantModel
-from rkhs_pi_agent.model.discounted.reward import KernelReward, LearnedReward, QuadraticReward
+from rkhs_pi_agent.model.discounted.reward import KernelReward, LearnedReward, NormReward, QuadraticReward
 from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.model.discounted.termination import TerminationModel
@@ -117,6 +117,8 @@ def _read_encoding(arrays: Tree) -> Encoding:
 
 
 def _write_reward(reward: LearnedReward) -> Tree:
+    if isinstance(reward, NormReward):
+        return {"rows": reward.rows, "weights": reward.weights, "of_next_state": reward.of_next_state}
     if isinstance(reward, QuadraticReward):
         return {"form": reward.form, "of_next_state": reward.of_next_state}
     return {
@@ -128,6 +130,8 @@ def _write_reward(reward: LearnedReward) -> Tree:
 
 
 def _read_reward(arrays: Tree, set_points: SetPoints) -> LearnedReward:
+    if "rows" in arrays:
+        return NormReward(arrays["rows"], arrays["weights"], bool(arrays["of_next_state"]))
     if "form" in arrays:
         return QuadraticReward(arrays["form"], bool(arrays["of_next_state"]))
     start = _read_expansion(arrays["start"]) if "start" in arrays else None

@@ -12,6 +12,7 @@ from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
 from rkhs_pi_agent.numerics.expansion.descent import Rates
 from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, robust_counts
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.numerics.norms import fit_norm
 from rkhs_pi_agent.numerics.polynomials import fit_quadratic_form, quadratic_form
 
 
@@ -43,7 +44,21 @@ class QuadraticReward:
         return quadratic_form(self.form, np.concatenate([states, actions]))
 
 
-LearnedReward = KernelReward | QuadraticReward
+@dataclass(frozen=True)
+class NormReward:
+    """Minus a distance, and a cost of each action. A kernel would round off its kink, and misplace the optimum."""
+
+    rows: Array  # of the state
+    weights: Array  # of the actions, their squares, and one
+    of_next_state: bool
+
+    def __call__(self, next_states: Array, increments: Array, actions: Array) -> Array:
+        offsets = self.rows[:, :-1] @ (next_states if self.of_next_state else next_states - increments)
+        effort = self.weights[:-1] @ np.concatenate([actions, actions * actions]) + self.weights[-1]
+        return effort - np.linalg.norm(offsets + self.rows[:, -1:], axis=0)
+
+
+LearnedReward = KernelReward | QuadraticReward | NormReward
 
 
 def fit_reward(
@@ -64,14 +79,19 @@ def fit_reward(
     def error(reward: LearnedReward) -> float:
         return float(np.sqrt(np.mean((reward(*tested) - rewards) ** 2)))
 
-    forms = [fit_quadratic_form(np.vstack([x, tested[2]]), rewards) for x in (tested[0] - tested[1], tested[0])]
-    quadratics = [QuadraticReward(form, bool(at)) for at, form in enumerate(forms) if form is not None]
-    quadratic = min(quadratics, key=error, default=None)
-    if quadratic and error(quadratic) < 1e-4 * rewards.std():
-        return quadratic
+    states = tested[0] - tested[1], tested[0]
+    forms = [fit_quadratic_form(np.vstack([x, tested[2]]), rewards) for x in states]
+    shapes: list[LearnedReward] = [QuadraticReward(form, bool(at)) for at, form in enumerate(forms) if form is not None]
+    exact = 1e-4 * rewards.std()
+    if shapes and min(map(error, shapes)) > exact and (not isinstance(last, KernelReward) or last.start is None):
+        norms = [fit_norm(x, np.vstack([tested[2], tested[2] ** 2]), rewards) for x in states]
+        shapes += [NormReward(*norm, bool(at)) for at, norm in enumerate(norms) if norm]
+    shape = min(shapes, key=error, default=None)
+    if shape and error(shape) < exact:
+        return shape
     start = last.start if isinstance(last, KernelReward) else None
     kernel = _fit_kernel(_inputs(set_points, *steps), sample, control_cost, set_points, new, start, rng)
-    return quadratic if quadratic and kernel.start and error(quadratic) < error(kernel) else kernel
+    return shape if shape and kernel.start and error(shape) < error(kernel) else kernel
 
 
 def _fit_kernel(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rkhs_pi_agent.model.discounted.reward import QuadraticReward
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
 from rkhs_pi_agent.numerics.polynomials import fit_quadratic_form, quadratic_form
@@ -50,22 +51,48 @@ def _around(objective: Objective, windows: Windows, whole: bool, settings: Regul
     ]
     steps = arrivals, (arrivals - windows.states[:, few]) / model.repeat, windows.actions[:, few]
     rewards = model.repeat * objective.reward(*(each.astype(np.float32) for each in steps))
-    if (fitted := fit_quadratic_form(np.delete(inputs[:, few], size - 1, axis=0), rewards)) is None:
-        return
-    order = np.r_[: size - 1, len(fitted) - 1, size - 1 : len(fitted) - 1]  # from [x; u; 1] to [x; 1; u]
-    reward = _concave(fitted[np.ix_(order, order)], size - 1)
-
-    is_action = np.arange(len(inputs)) >= size
-    penalties = [rewards.std() * effort * is_action for effort in settings.effort]
-    if model.termination:  # Riccati's equation knows none, so a cost for straying stands in for its risk
-        penalties.append(np.abs(rewards).mean() * np.where(is_action, 1 / is_action.sum(), 1 / size))
-    for penalty in penalties:
-        if solution := solve_riccati(dynamics, reward - np.diag(penalty), objective.discount):
+    for reward in _quadratics(inputs[:, few], rewards, size, sharp=not isinstance(model.reward, QuadraticReward)):
+        resting = np.zeros(len(windows.actions))
+        for state_weight, action_weight in _penalties(
+            rewards, size, len(resting), model.termination is not None, settings
+        ):
+            effort = np.column_stack([np.zeros((len(resting), size - 1)), -resting, np.eye(len(resting))])
+            penalty = state_weight * np.diag(np.arange(len(inputs)) < size) + action_weight * effort.T @ effort
+            if not (solution := solve_riccati(dynamics, reward - penalty, objective.discount)):
+                continue
             gain, value = solution
             region = np.vstack([region_of(value, states) @ tangents, normals])
             exact = whole and model.is_linear_quadratic and not penalty.any()
             regulator = Regulator((gain @ tangents).astype(np.float32), region.astype(np.float32))
             yield Gaussian(regulator, tangents.T @ value @ tangents if exact else None)
+            if not penalty.any():
+                resting = _resting_action(dynamics, gain)
+
+
+def _quadratics(inputs: Array, rewards: Array, size: int, sharp: bool) -> Iterator[Array]:
+    """Concave forms of [x; 1; u]. A fit misplaces a `sharp` peak, but not that of the squared distance from the top."""
+    gaps = rewards.max() - rewards
+    for values in (rewards, -(gaps**2) / (2 * gaps.mean() + 1e-300))[: 1 + sharp]:
+        if (fitted := fit_quadratic_form(np.delete(inputs, size - 1, axis=0), values)) is None:
+            return
+        order = np.r_[: size - 1, len(fitted) - 1, size - 1 : len(fitted) - 1]  # from [x; u; 1]
+        yield _concave(fitted[np.ix_(order, order)], size - 1)
+
+
+def _penalties(
+    rewards: Array, size: int, actions: int, terminates: bool, settings: Regulation
+) -> list[tuple[float, float]]:
+    """Weights on the state and the action. Riccati knows no termination, so a cost for straying stands in for it."""
+    usual = float(np.abs(rewards).mean())
+    return [(0.0, rewards.std() * effort) for effort in settings.effort] + [
+        (usual / size, usual / actions)
+    ] * terminates
+
+
+def _resting_action(dynamics: Array, gain: Array) -> Array:
+    """That which holds the plant against a steady force, and should not be charged for."""
+    closed_loop = dynamics @ np.vstack([np.eye(len(dynamics)), gain])
+    return (gain @ np.linalg.matrix_power(closed_loop, 64)[:, -1]).clip(-1, 1)
 
 
 def _local_coordinates(states: Array, circles: Array) -> tuple[Array, Array]:
