@@ -232,6 +232,7 @@ class RKHSPI(SB3Members):
                 self._collect(callback, log_interval, bar, self._verified)
             finally:
                 self._solve_after, self._learning = 0, False  # if anything fails, the next predict() tries
+                self._learner.on_trial = None
             if len(self._learner.buffer):
                 checks.warn_of_loose_bounds(self._learner)
                 explored = np.isfinite(self._learner.buffer.transitions.action_stds).all()
@@ -240,7 +241,7 @@ class RKHSPI(SB3Members):
                     self._solve_after = np.inf
                     self._log_verdict(log_interval)
                     checks.warn_of_findings(self._learner, diagnose=True)
-            self._solve_after, self._learner.on_trial = np.inf, None
+            self._solve_after = np.inf
         callback.on_training_end()
         return self
 

@@ -40,6 +40,7 @@ class Learner:
     baseline: Any = None  # the user's controller
     interventions: int = 0  # the exploring actions that the guard has changed
     on_trial: Candidate | None = field(default=None, init=False)
+    _has_trials: bool = field(default=False, init=False)  # since the last solve
     _latest: LearningState | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -109,14 +110,15 @@ class Learner:
     def begin_trial(self) -> ExplorationState:
         self.exploration, self.on_trial = fitting.propose(self.snapshot())
         self.candidates = (*self.candidates[-self.tuning.trials.most :], self.on_trial)
+        self._has_trials = True
         return self.exploration
 
     def solve(self) -> None:
         """Bring `solution` up to date. If a trial is under way, that ends."""
-        self.adopt(*(fitting.conclude if self.on_trial else fitting.solve)(self.snapshot()))
+        self.adopt(*(fitting.conclude if self._has_trials else fitting.solve)(self.snapshot()))
 
     def adopt(self, solution: Solution, winner: Candidate) -> None:
-        self.solution, self.candidates, self.on_trial = solution, (winner,), None
+        self.solution, self.candidates, self.on_trial, self._has_trials = solution, (winner,), None, False
 
     def preview(self) -> None:
         """Solve without any effect on later fits. Another thread may be learning, and its newer solution stays."""
