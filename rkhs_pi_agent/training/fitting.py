@@ -152,7 +152,11 @@ def _solution(
     verdict = Verdict(chosen.name, correction_trust=chosen.correction_trust)
     if estimate:
         verdict = replace(verdict, regret=solver.evidence.regret(estimate))
-    if estimate and tried and state.has_baseline and solver.evidence.baseline_leads(estimate, tried):
+    if (
+        estimate
+        and state.has_baseline
+        and (solver.evidence.baseline_leads(estimate, tried or chosen) or _was_held_back(state, solver.evidence, tried))
+    ):
         verdict = replace(verdict, candidate="baseline")
     episodes = Episodes.of(state.sample, state.episode_steps)
     if tried and (own := episodes.actors == tried.number).any():
@@ -160,3 +164,11 @@ def _solution(
         earned = episodes.returns[own].sum() * state.episode_steps / lengths.sum()
         verdict = replace(verdict, trial_steps=int(episodes.steps[own].sum()), earned=float(earned))
     return Solution(state.seen, solver.discount, chosen.controller, solver.model, verdict)
+
+
+def _was_held_back(state: LearningState, evidence: Evidence, tried: Candidate | None) -> bool:
+    """Whether the authority kept its trial so close to the baseline that what it earned is the baseline's."""
+    if not (tried and evidence.has_tried(tried) and state.exploration):
+        return False
+    is_comparable = tried.controller.filter == state.exploration.controller.filter
+    return is_comparable and evidence.distance(tried.controller, tried) > state.tuning.trials.max_step
