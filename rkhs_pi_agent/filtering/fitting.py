@@ -72,6 +72,8 @@ class Identified:
 
     def _filter(self, readout: Readout, dead_time: int) -> Filter:
         tracked, largest = self.needs.tracked, 2 * np.abs(self.past.changes[:, : len(readout.centre)]).max(axis=0)
+        used = np.ptp(self.past.sample.actions, axis=0)[self.needs.free].min(initial=2) / 2
+        largest = np.where(largest > 0, largest / max(used, 0.01), np.inf)  # gentle actions hide how fast it can move
         largest[np.append(tracked[:, 1], readout.geometry.circles[:, 0])] = np.inf
         return Filter(readout, dead_time, tracked, self.needs.rate, largest)
 
