@@ -32,7 +32,7 @@ from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
 from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
-from rkhs_pi_agent.sb3.memory import Memory
+from rkhs_pi_agent.sb3.memory import Memory, check_not_anothers
 from rkhs_pi_agent.sb3.reporting import PlainLogger, as_callback, needs_sb3
 from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
 from rkhs_pi_agent.settings import Settings, whole_number
@@ -336,8 +336,9 @@ class RKHSPI(SB3Members):
                 stacklevel=2,
             )
         if controller.has_memory and len(rows):
-            scaled, state = self._memory.step(controller, self._learner.seed, rows, state, episode_start)
+            scaled, state = self._memory.step(self._learner, rows, state, episode_start)
         else:
+            check_not_anothers(self._learner, state)
             scaled = controller.act(rows)
         actions = self._spaces.to_env(scaled)
         return actions if batched else actions[0], state
@@ -361,7 +362,7 @@ class RKHSPI(SB3Members):
             raise ValueError("the agent has no estimate of Ψ yet: call learn(), or observe() and refit()")
         states = controller.problem.states(rows)
         if controller.filter and len(rows):
-            states = controller.states(self._memory.recall(controller, self._learner.seed, rows, state))
+            states = controller.states(self._memory.recall(self._valued(), rows, state))
         values = controller.log_psi(states, rows) if len(rows) else np.zeros(0)
         return values if batched else values[0]
 

@@ -2,6 +2,7 @@
 
 import warnings
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.diagnosis.violations import warn_of_start
 from rkhs_pi_agent.filtering.history import History
 from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.training.learner import Learner
 
 State = tuple[Array, Array, Array]
-"""The readings, the actions, and the seed of the agent that they belong to: each has a row for each environment."""
+"""The readings, the actions, and a mark of the agent that they belong to: each has a row for each environment."""
 
 
 class Memory:
@@ -19,9 +21,8 @@ class Memory:
         self._kept: History | None = None
         self._has_warned = False
 
-    def step(
-        self, controller: Controller, owner: int, observations: Array, state: Any, episode_start: Any
-    ) -> tuple[Array, State]:
+    def step(self, learner: Learner, observations: Array, state: Any, episode_start: Any) -> tuple[Array, State]:
+        controller, owner = learner.controller, _mark(learner)
         past = self._kept if state is None else _history(state, controller, owner, len(observations))
         if past and len(past.readings) != len(observations):
             past = None
@@ -40,12 +41,26 @@ class Memory:
         actions, self._kept = controller.step(past, observations, starts)
         return actions, (self._kept.readings, self._kept.actions, np.full(len(actions), owner))
 
-    def recall(self, controller: Controller, owner: int, observations: Array, state: Any) -> History:
+    def recall(self, learner: Learner, observations: Array, state: Any) -> History:
         """As it was when `observations` were acted on, if they are the latest; and else as at an episode's start."""
+        controller, owner = learner.controller, _mark(learner)
         past = self._kept if state is None else _history(state, controller, owner, len(observations))
         if past and np.array_equal(past.readings[:, 0], observations):
             return past.undoing()
         return controller.seeing(None if state is None else past, observations, np.zeros(len(observations), bool))
+
+
+def check_not_anothers(learner: Learner, state: Any) -> None:
+    """For a controller without memory, which hands back any other state as it came."""
+    if isinstance(state, tuple) and [np.ndim(each) for each in state] == [3, 3, 1]:
+        _history(state, learner.controller, _mark(learner), len(state[0]))
+
+
+def _mark(learner: Learner) -> int:
+    """Of what makes an agent, and outlasts refits and files. Agents that agree in all of it can share a state."""
+    required = learner.problem.requirements
+    arrays = [each.tobytes() for each in (required.max_rate, required.move_cost) if each is not None]
+    return crc32(repr((learner.seed, learner.settings.history, required.track, required.limits, arrays)).encode())
 
 
 def _history(state: Any, controller: Controller, owner: int, count: int) -> History:
