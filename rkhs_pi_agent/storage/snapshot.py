@@ -106,6 +106,7 @@ def _write_durable(snapshot: Snapshot) -> tuple[Manifest, Tree]:
         "counters": {
             "transitions_seen": learner.seen,
             "task_began": learner.task_began,
+            "interventions": learner.interventions,
             "num_timesteps": snapshot.num_timesteps,
         },
         "random": {"seed": learner.seed, "state": snapshot.random_state},
@@ -144,6 +145,7 @@ def _read_durable(manifest: Manifest, arrays: Tree) -> Snapshot:
         cost=GivenCost(missing_cost) if declared["cost_was_given"] else None,
         inherited_control_cost=_read_control_cost(costs.get("inherited_control_cost")),
         task_began=_count(counters, "task_began"),
+        interventions=_count({"interventions": 0} | counters, "interventions"),
     )
     if "transitions" in arrays:
         learner.buffer.extend(_read_transitions(arrays["transitions"], spaces))

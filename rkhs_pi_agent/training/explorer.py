@@ -1,5 +1,6 @@
 """The behaviour policy: the learner's present controller, with noise. `learn` and `explore` both act through it."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,10 +37,19 @@ class Explorer:
         self._learner, self._noise = learner, Noise((count, learner.problem.spaces.action_size), rng)
         self._history: History | None = None
         self._baseline = Baseline(learner.baseline, learner.problem.spaces, count) if learner.has_baseline else None
+        had_baseline = len(learner.buffer) > 0 and bool((learner.buffer.transitions.actors == BASELINE).any())
+        self._lacks_baseline = had_baseline and not learner.has_baseline
 
     def draw(self, observations: Array, starts: Array) -> Draw:
         """`starts`, (n,), marks the first observations of episodes. `applied` must follow."""
         learner, (controller, spread) = self._learner, behaviour(self._learner)
+        if self._lacks_baseline:
+            self._lacks_baseline = False
+            warnings.warn(
+                "this agent has learned near a baseline, which files do not hold, and now explores without it: "
+                "pass baseline= to load()",
+                stacklevel=4,
+            )
         centres = self._baseline(observations, starts) if self._baseline else learner.problem.spaces.passive_action
         self._history = history = controller.seeing(self._history, observations, starts)
         self._noise.restart(starts)
