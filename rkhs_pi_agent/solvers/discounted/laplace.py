@@ -72,7 +72,7 @@ def _around(objective: Objective, windows: Windows, whole: bool, settings: Regul
 def _quadratics(inputs: Array, rewards: Array, size: int, sharp: bool) -> Iterator[Array]:
     """Concave forms of [x; 1; u]. A fit misplaces a `sharp` peak, but not that of the squared distance from the top."""
     gaps = rewards.max() - rewards
-    for values in (rewards, -(gaps**2) / (2 * gaps.mean() + 1e-300))[: 1 + sharp]:
+    for values in (rewards, -(gaps**2) / (2 * gaps.mean() or 1))[: 1 + sharp]:
         if (fitted := fit_quadratic_form(np.delete(inputs, size - 1, axis=0), values)) is None:
             return
         order = np.r_[: size - 1, len(fitted) - 1, size - 1 : len(fitted) - 1]  # from [x; u; 1]
