@@ -53,6 +53,7 @@ class Filter:
     tracked: Array  # (t, 2): each output, and its set point
     rate: Array | None  # (k,): the move that a policy's output of one stands for; None if it sets the action itself
     largest_change: Array  # (d,): of a reading in one step, beyond which a new episode must have begun
+    predicts: bool = True  # or else the hidden state is only the readings' last changes
 
     def __call__(self, readings: Array, actions: Array) -> Array:
         """The states, (n, size), from a `History`'s arrays."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.filter import Filter, Readout
-from rkhs_pi_agent.filtering.gain import memory_gain
+from rkhs_pi_agent.filtering.gain import MemoryTest
 from rkhs_pi_agent.filtering.geometry import Geometry
 from rkhs_pi_agent.filtering.identification import fit_predictor, with_resting_action
 from rkhs_pi_agent.filtering.past import Past
 from rkhs_pi_agent.filtering.predictor import Predictor
 from rkhs_pi_agent.filtering.reduction import reduced
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.arrays import Array, spread
 from rkhs_pi_agent.settings import MAX_HISTORY
 from rkhs_pi_agent.tuning import Memory
 
@@ -67,8 +67,18 @@ class Identified:
         readout = replace(own, lagged=0 * own.lagged[:1], levels=0 * own.levels)
         return None if self.needs.rate is None else self._filter(readout, 0)
 
-    def gain(self, filter_: Filter, rng: np.random.Generator) -> float:
-        return memory_gain(self.past, filter_.readout, self.dead_time, self.usable, self.settings, rng)
+    def differencing(self) -> Filter:
+        """The readings and their last changes, as they are: a linear prediction would distort a nonlinear plant's."""
+        own, size = self.predictor.readout, len(self.predictor.covariance)
+        signals = np.flatnonzero(self.predictor.covariance.diagonal())
+        lagged = np.zeros((1, own.lagged.shape[1], size + len(signals)))
+        lagged[0, signals, size + np.arange(len(signals))] = 1 / spread(self.past.changes[:, signals].T)
+        readout = replace(own, lagged=lagged, levels=np.zeros((len(own.levels), lagged.shape[2])))
+        return replace(self._filter(readout, 0), predicts=False)
+
+    def test(self, rng: np.random.Generator) -> MemoryTest:
+        signals = self.predictor.covariance.diagonal() > 0
+        return MemoryTest(self.past, self.dead_time, self.usable, signals, self.settings, rng)
 
     def _filter(self, readout: Readout, dead_time: int) -> Filter:
         tracked, largest = self.needs.tracked, 2 * np.abs(self.past.changes[:, : len(readout.centre)]).max(axis=0)
@@ -83,7 +93,9 @@ def fit_filter(identified: Identified, history: str | int, rng: np.random.Genera
     tracks = len(identified.needs.tracked) > 0
     if history == 0 and not tracks:
         return identified.without_memory()
-    filter_ = identified.filter()
-    if tracks or history != "auto" or identified.gain(filter_, rng) > identified.settings.min_gain:
+    filter_, test = identified.filter(), identified.test(rng)
+    if history not in ("auto", 0) or (tracks and not test.is_strongly_nonlinear):
         return filter_
-    return identified.without_memory()
+    if test.gain(filter_.readout) > identified.settings.min_gain:
+        return filter_
+    return identified.differencing() if tracks else identified.without_memory()

@@ -3,6 +3,9 @@
 A linear test would not do: the past always helps a linear model of a nonlinear plant.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from rkhs_pi_agent.data.chains import chains
@@ -18,38 +21,63 @@ from rkhs_pi_agent.tuning import Memory
 MIN_ROWS, MAX_ROWS = 60, 6_000
 
 
-def memory_gain(
-    past: Past, readout: Readout, dead_time: int, usable: Array, settings: Memory, rng: np.random.Generator
-) -> float:
-    """The share of the error that the `readout` removes beyond chance, in the half of the entries that gain most.
+@dataclass(frozen=True)
+class MemoryTest:
+    past: Past
+    dead_time: int
+    usable: Array  # (n,)
+    signals: Array  # (d,): the entries to predict
+    settings: Memory
+    rng: np.random.Generator
 
-    It is zero if the reading alone predicts most single steps: what memory adds then is only the regression's misfit.
-    """
-    sample, size = past.sample, len(readout.centre)
-    rows = np.flatnonzero(usable & past.settled & (past.ages > 0))
-    if len(rows) < MIN_ROWS:
-        return 0.0
-    paths = _paths(past, rows[evenly(len(rows), MAX_ROWS)], dead_time)
-    rows, changes = paths[0], past.changes[paths, :size]
-    if len(rows) < MIN_ROWS:
-        return 0.0
-    varies = np.ptp(changes[0], axis=0) > 1e-6 * np.abs(sample.states[rows]).max(axis=0)
-    if not varies.any():
-        return 0.0
-    readings = find_encoding(sample, unwrapped=False)(sample.states[rows])
-    errors = _held_out_errors([readings, sample.actions[rows].T], changes[0].T[varies], rng)
-    if np.median(errors, axis=2).min(axis=0).max() < settings.markov_error:
-        return 0.0
+    def gain(self, readout: Readout) -> float:
+        """The share of the error that the `readout` removes beyond chance, in the half of the entries that gain most.
 
-    effective = paths[: max(len(paths) - dead_time, 1)]
-    parts = np.array_split(effective, min(len(effective), max(16 // sample.actions.shape[1], 3)))
-    seen, targets = [readings, *(sample.actions[part].mean(axis=0).T for part in parts)], changes.sum(axis=0).T[varies]
-    without, with_memory = (
-        _held_out_errors(inputs, targets, rng).mean(axis=2).min(axis=0) + 0.03
-        for inputs in (seen, [*seen, past.read(readout)[0][rows].T])
-    )
-    ratios = np.sort(np.log(with_memory / without))
-    return max(float(1 - np.exp(ratios[: -(-len(ratios) // 2)].mean()) - 2 / np.sqrt(len(rows))), 0.0)
+        It is zero if the reading alone predicts most single steps: what memory adds then is the regression's misfit.
+        """
+        if self._one_step is None or np.median(self._one_step, axis=2).min(axis=0).max() < self.settings.markov_error:
+            return 0.0
+        paths, actions = self._paths, self.past.sample.actions
+        effective = paths[: max(len(paths) - self.dead_time, 1)]
+        parts = np.array_split(effective, min(len(effective), max(16 // actions.shape[1], 3)))
+        seen = [self._readings, *(actions[part].mean(axis=0).T for part in parts)]
+        without, with_memory = (
+            _held_out_errors(inputs, self._changes.sum(axis=0).T, self.rng).mean(axis=2).min(axis=0) + 0.03
+            for inputs in (seen, [*seen, self.past.read(readout)[0][paths[0]].T])
+        )
+        ratios = np.sort(np.log(with_memory / without))
+        return max(float(1 - np.exp(ratios[: -(-len(ratios) // 2)].mean()) - 2 / np.sqrt(paths.shape[1])), 0.0)
+
+    @property
+    def is_strongly_nonlinear(self) -> bool:
+        """Whether the kernel removes most of an affine fit's error on some entry's single steps."""
+        if self._one_step is None:
+            return False
+        kernel, affine = self._one_step.mean(axis=2) + 0.03
+        return bool((kernel < affine / 2).any())
+
+    @cached_property
+    def _one_step(self) -> Array | None:
+        if self._paths.shape[1] < MIN_ROWS or not self._changes.size:
+            return None
+        inputs = [self._readings, self.past.sample.actions[self._paths[0]].T]
+        return _held_out_errors(inputs, self._changes[0].T, self.rng)
+
+    @cached_property
+    def _paths(self) -> Array:
+        rows = np.flatnonzero(self.usable & self.past.settled & (self.past.ages > 0))
+        return _paths(self.past, rows[evenly(len(rows), MAX_ROWS)], self.dead_time) if len(rows) else rows[None]
+
+    @cached_property
+    def _readings(self) -> Array:
+        return find_encoding(self.past.sample, unwrapped=False)(self.past.sample.states[self._paths[0]])
+
+    @cached_property
+    def _changes(self) -> Array:
+        """Along the paths, of the signals that vary: (steps, m, signals)."""
+        changes = self.past.changes[self._paths, : len(self.signals)]
+        varies = np.ptp(changes[0], axis=0) > 1e-6 * np.abs(self.past.sample.states[self._paths[0]]).max(axis=0)
+        return changes[..., varies & self.signals]
 
 
 def _paths(past: Past, rows: Array, dead_time: int) -> Array:

@@ -12,12 +12,15 @@ def write_filter(filter_: Filter) -> Tree:
         "tracked": filter_.tracked,
         "rate": filter_.rate,
         "largest_change": filter_.largest_change,
+        "predicts": filter_.predicts,
     }
 
 
 def read_filter(arrays: Tree) -> Filter:
     readout, dead_time = read_readout(arrays["readout"]), int(arrays["dead_time"])
-    return Filter(readout, dead_time, arrays["tracked"], arrays.get("rate"), arrays["largest_change"])
+    return Filter(
+        readout, dead_time, arrays["tracked"], arrays.get("rate"), arrays["largest_change"], bool(arrays["predicts"])
+    )
 
 
 def write_readout(readout: Readout) -> Tree:

@@ -19,7 +19,7 @@ from rkhs_pi_agent.storage.model_arrays import read_control_cost, write_control_
 from rkhs_pi_agent.storage.tree import Tree
 
 DOMAIN = "low", "high", "circles", "binary", "levels"
-MOVES = "rate", "last_action", "errors", "hidden"
+MOVES = "rate", "last_action", "errors", "hidden", "ignored"
 
 
 def write_stationary(policy: StationaryPolicy) -> Tree:

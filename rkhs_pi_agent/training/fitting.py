@@ -131,7 +131,7 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis | None:
         sample.states, sample.actions, sample.next_states, np.flatnonzero(state.problem.spaces.action_radius)
     )
     filter_ = state.solution.controller.filter if state.solution else None
-    gain = identified.gain(identified.filter(), state.generator(3))
+    gain = identified.test(state.generator(3)).gain(identified.filter().readout)
     remembers = filter_ is not None and bool(filter_.readout.lagged.any())
     return replace(
         diagnosis,
