@@ -3,12 +3,13 @@
 import argparse
 import re
 from pathlib import Path
+from typing import Any
 
 from rkhs_pi_agent.cli.arguments import whole
 from rkhs_pi_agent.cli.output import plain_warnings
 from rkhs_pi_agent.experiments.tables import printable
 from rkhs_pi_agent.offline import fit_log, read_log
-from rkhs_pi_agent.offline.fitting import FIT_FILES, PLOT
+from rkhs_pi_agent.offline.fitting import FIT_FILES, LOOP_PLOT, PLOT
 from rkhs_pi_agent.offline.plant_log import MAX_ROWS, PlantLog
 from rkhs_pi_agent.offline.tables.cells import DECIMAL_MARKS, is_number, read_number
 from rkhs_pi_agent.offline.tables.dates import DATE_ORDERS
@@ -32,11 +33,25 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help=f"CSV, TSV, Parquet or xlsx, compressed or not; {MAX_ROWS:,} rows at most",
     )
     for option, metavar, required, meaning in (
-        ("--observations", "COLUMN", True, "the state; tags in a long table, and numbers from 1 if there is no header"),
+        (
+            "--observations",
+            "COLUMN",
+            True,
+            "the readings; tags in a long table, and numbers from 1 if there is no header",
+        ),
         ("--actions", "COLUMN", True, "what the controller sets"),
         ("--action-bounds", "NUMBER", True, "the actuators' limits: low and high for all, or a pair for each"),
         ("--target", "COLUMN=VALUE", False, "numbers or columns, in place of --reward: r = -sum(weight * error^2)"),
         ("--weights", "COLUMN=VALUE", False, "(default: 1 where there is a target, and otherwise 0)"),
+        ("--disturbances", "COLUMN", False, "measured inputs that the controller cannot set, such as the weather"),
+        ("--limits", "COLUMN=LOW:HIGH", False, "bounds on observations; either side may be empty, as in T=:55"),
+        ("--max-rate", "NUMBER", False, "the most that an action may move in a step: one for all, or one for each"),
+        (
+            "--move-cost",
+            "NUMBER",
+            False,
+            "of an action's squared move (default: from the data, where targets are tracked)",
+        ),
     ):
         add(option, nargs="+", action="extend", required=required, metavar=metavar, help=meaning)
     add("--reward", metavar="COLUMN", help="higher is better")
@@ -50,6 +65,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help=". or , for a file whose numbers leave it open")
     add("--date-order", choices=DATE_ORDERS, help="for a file whose dates leave it open")
     add("--sheet", metavar="NAME", help="for a workbook that has the columns on several")
+    add("--history", metavar="STEPS", default="auto", help="that the controller remembers (default: auto)")
+    add(
+        "--stride",
+        type=whole(1),
+        metavar="ROWS",
+        help="in a step of the controller (default: 1, unless the plant is slow)",
+    )
     add("--gamma", metavar="NUMBER", help="the discount (default: from the episodes' length)")
     add("--seed", type=whole(0), default=0, help="(default: 0)")
     add("--out", type=Path, required=True, metavar="DIR", help="the run directory; it must not hold a run")
@@ -63,7 +85,7 @@ def execute(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace) -> None:
     if holds_run(options.out) or any((options.out / name).exists() for name in FIT_FILES):
         raise ValueError(f"{str(options.out)!r} already holds a run: choose another --out, or delete it")
-    gamma = None if options.gamma is None else _number("--gamma", options.gamma)
+    settings = _settings(options)
     passed = ("observations", "actions", "reward", "episode", "time", "terminated", "decimal", "date_order", "sheet")
     with plain_warnings():
         log = read_log(
@@ -74,15 +96,41 @@ def _fit(options: argparse.Namespace) -> None:
                 name: _number(f"--weights {name}", text)
                 for name, text in _by_column("--weights", options.weights).items()
             },
+            disturbances=options.disturbances or (),
             missing=options.missing,
             period=None if options.period is None else _number("--period", options.period),
             **{name: getattr(options, name) for name in passed},
         )
         print(_what_was_read(log), flush=True)
-        fitted = fit_log(log, seed=options.seed, gamma=gamma)
+        fitted = fit_log(log, **settings)
         print(fitted.report)
         fitted.save(options.out)
-    print(f"Saved {printable(str(options.out))}; {PLOT} there shows the predictions.")
+    loops = f", and {LOOP_PLOT} the closed loop" * bool(fitted.report.loops)
+    print(f"Saved {printable(str(options.out))}; {PLOT} there shows the predictions{loops}.")
+    print(fitted.report.verdict())
+
+
+def _settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `fit_log`."""
+
+    def numbers(option: str, words: list[str] | None) -> list[float] | None:
+        return [_number(option, text) for text in words] if words else None
+
+    return {
+        "seed": options.seed,
+        "gamma": None if options.gamma is None else _number("--gamma", options.gamma),
+        "history": options.history if options.history == "auto" else _number("--history", options.history),
+        "limits": {name: _sides(name, text) for name, text in _by_column("--limits", options.limits).items()},
+        "max_rate": numbers("--max-rate", options.max_rate),
+        "move_cost": numbers("--move-cost", options.move_cost),
+        "stride": options.stride,
+    }
+
+
+def _sides(name: str, text: str) -> tuple[float | None, ...]:
+    if text.count(":") != 1:
+        raise ValueError(f"--limits {name}: {text!r} is not LOW:HIGH: write -15:15, or :55 for an upper bound alone")
+    return tuple(_number(f"--limits {name}", side) if side.strip() else None for side in text.split(":"))
 
 
 def _what_was_read(log: PlantLog) -> str:

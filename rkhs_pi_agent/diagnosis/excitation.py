@@ -4,12 +4,13 @@ States are (n, d) and actions (n, k), scaled to [-1, 1]. The effect of an action
 part of it that the state and the other entries do not determine.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.arrays import Array, evenly
 
 MIN_TRANSITIONS = 20  # fewer say nothing about whatever chose the actions
 WIDE_BOUND = 1e3  # half an action's range, from which it may be a placeholder
@@ -17,21 +18,36 @@ WIDE_BOUND = 1e3  # half an action's range, from which it may be a placeholder
 
 @dataclass(frozen=True)
 class Defect:
-    message: str  # the cause and the remedy
+    cause: str
     total: bool  # whether nothing at all can be learned of the actions
+    remedy: str = "Add noise to the controller's actions, as explore() does, or call learn()"  # with the plant at hand
+
+    @property
+    def message(self) -> str:
+        return f"{self.cause}. {self.remedy}"
 
 
-def find_defect(states: Array, actions: Array, next_states: Array, entries: Array) -> Defect | None:
-    """`entries` are those of the action that its bounds leave free."""
+def find_defect(
+    states: Array,
+    actions: Array,
+    next_states: Array,
+    entries: Array,
+    set_points: Iterable[int] = (),
+    names: Sequence[str] = (),
+) -> Defect | None:
+    """`entries` are those of the action that its bounds leave free, and `names` are those of all.
+
+    The state's `set_points` move the plant only through the actions, so their changes are excitation.
+    """
+    states, next_states = (np.delete(each, list(set_points), axis=1) for each in (states, next_states))
     if len(states) < MIN_TRANSITIONS or not len(entries):
         return None
     if np.array_equal(states, next_states):
         return Defect(
-            "the state never changes: each next observation is identical to its observation. If the source "
-            "refills one array in place, copy each reading",
+            "the state never changes: each next observation is identical to its observation",
             total=True,
+            remedy="If the source refills one array in place, copy each reading",
         )
-    remedy = "Add noise to the controller's actions, as explore() does, or call learn()"
     ranges = np.ptp(actions[:, entries], axis=0)
     if (still := ranges < 1e-3).any():
         if ranges[still].max() > 0:
@@ -40,17 +56,18 @@ def find_defect(states: Array, actions: Array, next_states: Array, entries: Arra
             cause = "never vary, and sit at a bound, as actions in other units would once clipped"
         else:
             cause = "never vary, so their effect cannot be learned"
-        return Defect(f"{_named(entries[still], actions)} {cause}. {remedy}", total=bool(still.all()))
+        return Defect(f"{_named(entries[still], actions, names)} {cause}", total=bool(still.all()))
     if len(states) < 10 * (states.shape[1] + len(entries)):
         return None
     innovations = _innovations(states, actions[:, entries])
-    if (determined := np.quantile(innovations, 0.9, axis=0) < 0.05).any():
-        total = bool(np.quantile(innovations, 0.99, axis=0).max() < 1e-3)
+    stepped = np.array([_is_stepped(states, actions[:, entries], entry) for entry in range(len(entries))])
+    if (determined := (np.quantile(innovations, 0.9, axis=0) < 0.05) & ~stepped).any():
+        total = bool(np.quantile(innovations, 0.99, axis=0).max() < 1e-3 and not stepped.any())
         others = " and the other entries" if len(entries) > 1 else ""
         return Defect(
-            f"{_named(entries[determined], actions)} are {'' if total else 'nearly '}a fixed function of the "
+            f"{_named(entries[determined], actions, names)} are {'' if total else 'nearly '}a fixed function of the "
             f"state{others}, as under a deterministic controller, so their effect cannot be told from the plant's "
-            f"own motion. {remedy}",
+            "own motion",
             total,
         )
     return None
@@ -95,6 +112,23 @@ def _innovations(states: Array, actions: Array) -> Array:
     return misses / deviations
 
 
+def _is_stepped(states: Array, actions: Array, entry: int) -> bool:
+    """Whether the entry is held, and then moved to a value that other visits to the same state did not have.
+
+    Once each step of a test has settled, the state does determine the action. The evidence is all in the transients.
+    """
+    values = actions[:, entry]
+    steps = np.flatnonzero(np.diff(values)) + 1
+    if not 0 < len(steps) < len(values) / 10:
+        return False
+    steps, rows = steps[evenly(len(steps), 50)], evenly(len(values), 5_000)
+    known = _standardised(np.column_stack([states, np.delete(actions, entry, axis=1)]))
+    nearest = np.argsort(cdist(known[steps], known[rows]), axis=1)[:, :15]
+    misses = np.abs(np.median(values[rows[nearest]], axis=1) - values[steps])
+    is_own = np.abs(_linear_miss(states[rows], actions[rows], entry)).max() > 0.01 * np.ptp(values)
+    return bool(is_own and np.mean(misses > np.abs(values[steps] - values[steps - 1]) / 4) > 0.75)
+
+
 def _linear_miss(states: Array, actions: Array, entry: int) -> Array:
     design = np.column_stack([np.ones(len(states)), states, np.delete(actions, entry, axis=1)])
     target = actions[:, entry]
@@ -113,7 +147,9 @@ def _standardised(states: Array) -> Array:
     return (states - states.mean(axis=0)) / np.where(spread > 0, spread, 1)
 
 
-def _named(entries: Array, actions: Array) -> str:
+def _named(entries: Array, actions: Array, names: Sequence[str]) -> str:
     if len(entries) == actions.shape[1]:
         return "the actions"
+    if names:
+        return f"the actions in {', '.join(repr(names[entry]) for entry in entries)}"
     return f"the actions in {'entry' if len(entries) == 1 else 'entries'} {', '.join(map(str, entries))}"

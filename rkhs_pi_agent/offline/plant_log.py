@@ -18,8 +18,8 @@ from rkhs_pi_agent.offline.linking import LoggedTransitions, link_rows
 from rkhs_pi_agent.offline.ordering import order_rows
 from rkhs_pi_agent.offline.origins import Origins
 from rkhs_pi_agent.offline.resampling import resample
-from rkhs_pi_agent.offline.set_points import SetPoints, Targets, with_set_point_columns
-from rkhs_pi_agent.offline.tables.columns import Columns, MissingColumnError
+from rkhs_pi_agent.offline.set_points import SetPoints, Targets, with_inputs
+from rkhs_pi_agent.offline.tables.columns import Columns, MissingColumnError, locate
 from rkhs_pi_agent.offline.tables.dialect import Dialect
 from rkhs_pi_agent.offline.tables.sheet import EmptyTableError
 from rkhs_pi_agent.offline.tables.table import count_rows, opened, read_tables
@@ -38,6 +38,9 @@ class PlantLog:
     time: str | None  # that column, whether it was named or found
     track: dict[int, int]  # for each entry of the observation that follows a set-point, the entry that holds it
     origins: Origins
+    set_points: SetPoints | None  # None if the reward is a column
+    fixed_targets: dict[int, float]  # the numbers that entries should follow, unless weights trade them against others
+    disturbances: tuple[int, ...]  # the entries that the actions cannot move
 
     def new_agent(self, **settings: Any) -> RKHSPI:
         """An agent with this log's spaces and room for it, which has observed nothing."""
@@ -63,6 +66,7 @@ def read_log(
     sheet: str | None = None,
     missing: Sequence[str | float] = (),
     period: float | None = None,
+    disturbances: Sequence[str] = (),
 ) -> PlantLog:
     """Read rows that each hold an observation, the action that was then applied, and the reward that followed.
 
@@ -84,11 +88,14 @@ def read_log(
         sheet: The sheet to read, for a workbook that has the columns on several.
         missing: Words or numbers that stand for a failed reading, beside the usual status words.
         period: Resample at this period, in seconds or the time column's unit, holding each value until the next.
+        disturbances: Measured inputs, such as the weather. They are added to the observations if not among them.
     """
     columns = Columns(
         _names(observations), _names(actions), reward, episode, None if time is False else time, terminated
     )
-    columns = with_set_point_columns(columns, target or {})
+    columns = with_inputs(
+        columns, [*(each for each in (target or {}).values() if isinstance(each, str)), *_names(disturbances)]
+    )
     failures = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
     dialect = Dialect(decimal, date_order, sheet, failures, period, find_time=time is not False)
     if (reward is None) != bool(target or weights):
@@ -96,6 +103,7 @@ def read_log(
     if period and terminated:
         raise ValueError("an ending cannot be resampled: leave out --period or --terminated")
     set_points = SetPoints.of(columns, target or {}, weights or {}) if reward is None else None
+    loads = _disturbance_entries(_names(disturbances), columns, set_points)
     observation_space = Box(-np.inf, np.inf, (len(columns.observations),), np.float64)
     action_space = _action_space(action_bounds, columns.actions)
     Spaces.of(observation_space, action_space).check_true_bounds()
@@ -124,7 +132,20 @@ def read_log(
         parts[0].time,
         {entry: other for entry, other in followed.items() if entry < len(columns.observations)},
         Origins.join([part.origins for part in parts]),
+        set_points,
+        set_points.numbers(len(columns.observations)) if set_points and not weights else {},
+        loads,
     )
+
+
+def _disturbance_entries(names: Sequence[str], columns: Columns, set_points: SetPoints | None) -> tuple[int, ...]:
+    entries = locate(names, columns.observations, "the choice of observations")
+    for name, entry in zip(names, entries, strict=True):
+        if set_points and (set_points.weights[entry] or entry in set_points.followed.values()):
+            raise ValueError(f"the disturbance {name!r} is also in --target or --weights: give it one part")
+    if len(entries) == len(columns.observations):
+        raise ValueError("every observation is a disturbance: add to --observations what the actions move")
+    return tuple(entries)
 
 
 @dataclass(frozen=True)

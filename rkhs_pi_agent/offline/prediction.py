@@ -1,26 +1,26 @@
-"""Open-loop prediction: the model is given a stretch's first state and its logged actions, and nothing else."""
+"""Open-loop prediction: a model is given the log up to a stretch's start, and then only the inputs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
-from rkhs_pi_agent.offline.folds import VALIDATION, Fold, cut
+from rkhs_pi_agent.offline.folds import Fold
+from rkhs_pi_agent.offline.signals import VALIDATION, Signals, cut, side_by_side
+from rkhs_pi_agent.offline.simulators import Simulator
 
 DRAWS = 32  # of the model's noise, for each stretch
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Of one stretch. The model moves several of the log's steps at a time, and `steps` are those it lands on."""
+    """Of one stretch. A model may move several of the log's steps at a time, and `steps` are those it lands on."""
 
     logged: Array  # (1 + length, d)
     steps: Array  # (m,), from 0
     paths: Array  # (m, draws, d)
-    reward_error: float  # predicted less logged, for each step
+    reward_error: float  # predicted less logged, for each step; NaN if the model has learned no reward
 
     @property
     def errors(self) -> Array:
@@ -29,44 +29,59 @@ class Prediction:
 
     @property
     def changes(self) -> Array:
-        """The errors of predicting that the state stays as it is."""
+        """The errors of predicting that the readings stay as they are."""
         return self.logged[self.steps[1:]] - self.logged[0]
 
 
-def predict_held_out(folds: Sequence[Fold], sample: Sample, rng: np.random.Generator) -> list[Prediction]:
+def predictable_steps(folds: Sequence[Fold[Simulator]], signals: Signals, rng: np.random.Generator) -> int:
     """Without its controller an unstable plant amplifies noise, which is no fault of the model's: so look less far."""
-    predictions, spreads = _predict_stretches(folds, sample, VALIDATION.prediction_steps, rng), spread(sample.states.T)
+    spreads, most = spread(signals.plant.states.T), VALIDATION.prediction_steps
 
-    def predictable_steps(prediction: Prediction) -> int:
+    def steps(prediction: Prediction) -> int:
         scattered = np.mean(prediction.paths.var(axis=1) / spreads**2, axis=1) > VALIDATION.max_scatter**2
-        return int(prediction.steps[scattered].min(initial=VALIDATION.prediction_steps))
+        return int(prediction.steps[scattered].min(initial=most))
 
-    steps = max(int(np.median(list(map(predictable_steps, predictions)))), *(fold.model.repeat for fold in folds))
-    return predictions if steps >= VALIDATION.prediction_steps else _predict_stretches(folds, sample, steps, rng)
+    typical = int(np.median(list(map(steps, predict_held_out(folds, signals, most, rng)))))
+    return max(typical, *(fold.model.repeat for fold in folds))
 
 
-def _predict_stretches(folds: Sequence[Fold], sample: Sample, steps: int, rng: np.random.Generator) -> list[Prediction]:
+def predict_held_out(
+    folds: Sequence[Fold[Simulator]], signals: Signals, steps: int, rng: np.random.Generator
+) -> list[Prediction]:
     predictions = []
     for fold in folds:
         stretches = [rows for rows in cut(fold.held_out, steps) if len(rows) >= fold.model.repeat]
-        chosen = evenly(len(stretches), VALIDATION.paths // len(folds))
-        predictions += [predict(fold.model, sample[np.array(stretches[index])], rng) for index in chosen]
+        if chosen := [stretches[index] for index in evenly(len(stretches), VALIDATION.paths // len(folds))]:
+            predictions += predict(fold.model, signals, chosen, fold.seen, rng)
     return predictions
 
 
-def predict(model: PlantModel, stretch: Sample, rng: np.random.Generator) -> Prediction:
-    assert model.reward
-    steps = np.arange(0, len(stretch) + 1, model.repeat)
-    states = model.encoding(np.tile(stretch.states[0], (DRAWS, 1)))
-    paths, earned = [model.encoding.decode(states)], 0.0
-    for held in stretch.actions[: steps[-1]].reshape(len(steps) - 1, model.repeat, -1).mean(axis=1):
-        actions = np.tile(held[:, None], DRAWS).astype(np.float32)
-        step = model.step(states, actions, model.reward, model.draw(DRAWS, rng))
-        states, earned = step.next_states, earned + float(step.rewards.mean())
-        paths.append(model.encoding.decode(states))
-    logged, periods = np.vstack([stretch.states[:1], stretch.next_states]), model.encoding.periods
-    turns = np.rint((paths - logged[steps, None]) / np.where(periods > 0, periods, np.inf))
-    return Prediction(logged, steps, paths - turns * periods, (earned + stretch.costs[: steps[-1]].sum()) / steps[-1])
+def predict(
+    model: Simulator, signals: Signals, stretches: Sequence[range], seen: Array, rng: np.random.Generator
+) -> list[Prediction]:
+    """The noise is that of the rows that the model has `seen`."""
+    plant, rows = signals.plant, side_by_side(stretches, DRAWS)[0]
+    state, readings, rewards = model.start(rows[0]), [plant.states[rows[0]]], []
+    for held in rows[: len(rows) - len(rows) % model.repeat].reshape(-1, model.repeat, rows.shape[1]):
+        outcome = model.step(state, plant.actions[held].mean(axis=0), rng.choice(seen, rows.shape[1]), rng)
+        state = outcome.state
+        readings.append(outcome.readings)
+        rewards.append(np.broadcast_to(outcome.rewards, rows.shape[1]))
+
+    def prediction(index: int, stretch: range) -> Prediction:
+        own, steps = slice(index, None, len(stretches)), np.arange(0, len(stretch) + 1, model.repeat)
+        logged = np.vstack([plant.states[stretch.start], plant.next_states[stretch]])
+        paths = np.array([each[own] for each in readings[: len(steps)]])
+        turns = np.rint((paths - logged[steps, None]) / np.where(model.periods > 0, model.periods, np.inf))
+        earned = np.mean([each[own] for each in rewards[: len(steps) - 1]])
+        reward_error = float(earned + plant.costs[stretch[: steps[-1]]].mean())
+        return Prediction(logged, steps, paths - turns * model.periods, reward_error)
+
+    return [prediction(*each) for each in enumerate(stretches)]
+
+
+def errors_of(predictions: Sequence[Prediction]) -> Array:
+    return root_mean_square([each.errors for each in predictions])
 
 
 def root_mean_square(blocks: Sequence[Array]) -> Array:

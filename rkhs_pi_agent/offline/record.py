@@ -4,7 +4,9 @@ import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.offline.report import FitReport
+from rkhs_pi_agent.offline.responses import Response
 from rkhs_pi_agent.offline.tables.columns import Columns
 from rkhs_pi_agent.storage.atomic import replacing
 
@@ -12,15 +14,36 @@ FIT_RECORD = "fit.json"
 
 
 def write_record(directory: Path, columns: Columns, report: FitReport) -> None:
+    def by_name(errors: Array) -> dict[str, float]:
+        return dict(zip(report.names, errors.tolist(), strict=True))
+
+    diagnosis, loops = report.diagnosis, report.loops
     record = {
         "columns": asdict(columns),
+        "stride": report.stride,
+        "period": report.period,
+        "candidate": diagnosis.candidate,
+        "earned": None,
+        "trial_steps": diagnosis.trial_steps,
+        "correction_trust": diagnosis.correction_trust if diagnosis.correction_trust >= 0 else None,
+        "history": diagnosis.history,
+        "dead_time": diagnosis.delay,
         "return": asdict(report.returns),
-        "prediction_errors": dict(zip(report.names, report.errors.tolist(), strict=True)),
-        "findings": report.diagnosis.findings(),
+        "prediction_model": report.model,
+        "prediction_errors": by_name(report.errors),
+        "prediction_errors_by_model": {model: by_name(errors) for model, errors in report.model_errors.items()},
+        "closed_loop": loops and {"fitted": _figures(loops.fitted), "logged": loops.logged and _figures(loops.logged)},
+        "findings": report.findings,
+        "trusted": not report.doubts(),
+        "verdict": report.verdict(),
         "warnings": report.warnings(),
     }
     with replacing(directory / FIT_RECORD) as file:
         file.write(f"{json.dumps(record, indent=2, ensure_ascii=False)}\n".encode(errors="backslashreplace"))
+
+
+def _figures(response: Response) -> dict[str, float | None]:
+    return {name: value for name, value in vars(response).items() if name not in ("outputs", "actions")}
 
 
 @dataclass(frozen=True)

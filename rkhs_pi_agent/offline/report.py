@@ -1,76 +1,131 @@
-"""What a fit says of itself: its diagnosis, its prediction errors, and its predicted return."""
+"""What a fit says of itself: what won, how well the models predict, and how the loop behaves on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.offline.prediction import Prediction, root_mean_square
+from rkhs_pi_agent.offline import doubts
+from rkhs_pi_agent.offline.doubts import Doubt
+from rkhs_pi_agent.offline.prediction import Prediction, errors_of, root_mean_square
+from rkhs_pi_agent.offline.responses import DELAYS, GAINS, Response
 from rkhs_pi_agent.offline.returns import ReturnEstimate
 
-MAX_OUTSIDE_DATA = 0.1
+
+@dataclass(frozen=True)
+class Loops:
+    """The fitted controller and the logged one, under one change of set point and one load."""
+
+    outputs: Sequence[str]
+    actions: Sequence[str]
+    set_points: Array  # (steps, tracked outputs)
+    fitted: Response
+    logged: Response | None  # None if no PID explains the log
 
 
 @dataclass(frozen=True)
 class FitReport:
     """`str` gives it in words."""
 
-    names: Sequence[str]  # of the observation's entries
+    names: Sequence[str]  # of the entries that are predicted: all but set points and disturbances
     diagnosis: Diagnosis
-    predictions: Sequence[Prediction]  # of held-out stretches
+    predictions: Sequence[Prediction]  # of held-out stretches, by the best kind of model
     returns: ReturnEstimate
+    model: str  # that kind
+    model_errors: Mapping[str, Array]  # `errors`, for each kind
+    loops: Loops | None  # None if the plant is too far from linear to have margins
+    findings: Sequence[str]  # about the log, which need not count against the controller
+    log_doubts: Sequence[Doubt]  # those that the log itself gives
+    stride: int = 1  # the log's rows in one step of the controller
+    period: float | None = None  # of that step, in seconds or the time column's unit
 
     @property
     def errors(self) -> Array:
         """The root mean square error of the open-loop predictions, for each entry, in its own unit."""
-        return root_mean_square([each.errors for each in self.predictions])
+        return errors_of(self.predictions)
 
     @property
     def no_change_errors(self) -> Array:
-        """Those of predicting that the state stays as it is."""
+        """Those of predicting that the readings stay as they are."""
         return root_mean_square([each.changes for each in self.predictions])
 
+    def doubts(self) -> list[Doubt]:
+        """The reasons not to trust the controller."""
+        return [
+            *self.log_doubts,
+            *(doubts.of_response(self.loops.fitted, self.loops.logged) if self.loops else ()),
+            *doubts.of_returns(self.returns),
+            *doubts.of_predictions(self.errors, self.no_change_errors),
+        ]
+
     def warnings(self) -> list[str]:
-        """A sentence for each reason not to trust the policy."""
-        returns, baseline = self.returns, self.no_change_errors
-        checks = (
-            (
-                not returns.predicted - returns.uncertainty > returns.logged,
-                "the policy is not clearly better than the controller that made the log, and may be worse: "
-                "log more episodes, with more varied actions",
-            ),
-            (
-                returns.outside_data > MAX_OUTSIDE_DATA,
-                f"{returns.outside_data:.0%} of the policy's predicted steps lie outside the logged states and "
-                "actions, so its return is a guess: log where it is meant to run",
-            ),
-            (
-                np.sum(self.errors > baseline) > np.sum(baseline > 0) / 2,
-                "the model predicts held-out episodes worse than assuming no change: add the columns that complete "
-                "the state, such as speeds",
-            ),
-        )
-        return [sentence for failed, sentence in checks if failed]
+        """A sentence for each of the `doubts`, and for a controller that must not be called at every row."""
+        slow = f"the plant is slow beside its log, so the controller is right only if it is {self._pace}"
+        return [*map(str, self.doubts()), *[slow] * (self.stride > 1)]
+
+    def verdict(self) -> str:
+        pace = f" It must be {self._pace}." * (self.stride > 1)
+        if causes := [each.cause for each in self.doubts()]:
+            return f"Do not trust this controller: {'; '.join(causes)}.{pace}"
+        return f"The controller is better than the logged one on the models. Watch its first run on the plant.{pace}"
 
     def __str__(self) -> str:
-        returns, steps = self.returns, max(each.steps[-1] for each in self.predictions)
-        names = list(map(repr, self.names))
-        rows = zip(names, self.errors, self.no_change_errors, strict=True)
+        return "\n".join([*self.findings, *self._controller(), *self._errors(), self._return(), *self._loops()])
+
+    @property
+    def _pace(self) -> str:
+        timing = f", which is every {self.period:.4g} by the time column" if self.period else ""
+        return f"called once in {self.stride} rows{timing}"
+
+    def _controller(self) -> Iterator[str]:
+        diagnosis = self.diagnosis
+        yield f"The controller is the candidate {diagnosis.candidate!r}. It is untried, so it has earned nothing."
+        if diagnosis.history:
+            delay = f", and allows for a dead time of {_steps(diagnosis.delay)}" * (diagnosis.delay > 0)
+            yield f"It remembers the last {_steps(diagnosis.history)}{delay}."
+        if diagnosis.correction_trust >= 0:
+            yield f"The importance-weighted correction of the model was trusted to {diagnosis.correction_trust:.0%}."
+        else:
+            yield "The importance-weighted correction of the model was not used."
+
+    def _errors(self) -> Iterator[str]:
+        names, steps = list(map(repr, self.names)), max(each.steps[-1] for each in self.predictions)
+        yield f"RMS error on held-out episodes, predicting up to {steps} steps from the inputs alone ({self.model}):"
+        for name, error, baseline in zip(names, self.errors, self.no_change_errors, strict=True):
+            yield f"  {name:<{max(map(len, names))}}  {error:<9.3g} (assuming no change: {baseline:.3g})"
+
+    def _return(self) -> str:
+        returns = self.returns
         predicted = f"{_rounded(returns.predicted, 4)} ± {_rounded(returns.uncertainty, 2)}"
-        return "\n".join(
-            [
-                str(self.diagnosis),
-                f"RMS error on held-out episodes, predicting up to {steps} steps from the actions alone:",
-                *(
-                    f"  {name:<{max(map(len, names))}}  {error:<9.3g} (assuming no change: {baseline:.3g})"
-                    for name, error, baseline in rows
-                ),
-                f"Return over up to {returns.steps:,} steps: {predicted} predicted for the policy, "
-                f"{_rounded(returns.logged, 4)} in the log.",
-            ]
+        rival = "" if returns.regressed is None else f", {_rounded(returns.regressed, 4)} for the logged controller"
+        return (
+            f"Return over up to {returns.steps:,} steps: {predicted} predicted for the policy{rival}, "
+            f"{_rounded(returns.logged, 4)} in the log."
         )
+
+    def _loops(self) -> Iterator[str]:
+        if self.loops is None:
+            return
+        yield "In closed loop, on linear models of either half of the log:"
+        yield f"  fitted  {_described(self.loops.fitted)}"
+        if self.loops.set_points.size:
+            yield f"  logged  {_described(self.loops.logged) if self.loops.logged else 'no PID explains its actions'}"
+
+
+def _described(response: Response) -> str:
+    if response.gain_margin is None or response.delay_margin is None:
+        return "does not settle"
+    gain = f"{response.gain_margin:g}{' or more' * int(response.gain_margin == GAINS[-1])}"
+    delay = f"{_steps(response.delay_margin)}{' or more' * int(response.delay_margin == DELAYS[-1])}"
+    margins = f"gain margin {gain}, delay margin {delay}"
+    if response.set_point_error is None:
+        return margins
+    errors = f"{response.set_point_error:.1%} after a change of set point, {response.load_error:.1%} after a load"
+    return f"{margins}; mean error {errors}"
+
+
+def _steps(count: int) -> str:
+    return f"{count} step{'s' * (count != 1)}"
 
 
 def _rounded(value: float, digits: int) -> str:

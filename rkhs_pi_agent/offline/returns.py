@@ -1,75 +1,103 @@
-"""Off-policy evaluation by simulation, on models other than the one that the policy was optimised for."""
+"""The return to expect of a controller, in closed loop on the readings of models that it was not optimised for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.numerics.arrays import Array, evenly
-from rkhs_pi_agent.offline.folds import VALIDATION, Fold
-from rkhs_pi_agent.offline.prediction import Prediction
-from rkhs_pi_agent.solvers.policy import Policy
+from rkhs_pi_agent.offline.laws import Law
+from rkhs_pi_agent.offline.signals import VALIDATION, Signals, side_by_side
+from rkhs_pi_agent.offline.simulators import Arx, Simulator
+
+Formula = Callable[[Array, Array], Array]
+"""The reward of observations and scaled actions."""
 
 
 @dataclass(frozen=True)
 class ReturnEstimate:
-    """Undiscounted sums over an episode, from the logged episodes' first states and for as many steps."""
+    """Undiscounted sums over an episode, from the logged episodes' starts, under their set points and disturbances."""
 
     logged: float
     predicted: float
     uncertainty: float  # two standard deviations
     steps: int  # of the longest
     outside_data: float  # the share of the policy's steps where the models' leverage is beyond its limit
+    regressed: float | None = None  # the logged controller's, on the same models and towards the same targets
 
 
-def estimate_return(
-    policy: Policy,
-    folds: Sequence[Fold],
-    sample: Sample,
-    episodes: Sequence[range],
-    predictions: Sequence[Prediction],
-    rng: np.random.Generator,
-) -> ReturnEstimate:
-    """The variance adds the folds' disagreement, the paths' noise, and the error in the held-out rewards."""
-    longest = max(map(len, episodes))
-    episodes = [episodes[index] for index in evenly(len(episodes), VALIDATION.paths)]
-    # An episode that terminated could have gone on for as long as any other.
-    lengths = np.array([longest if sample.ended[rows[-1]] else len(rows) for rows in episodes])
-    copies = max(VALIDATION.paths // len(episodes), 2)
-    starts = np.tile(sample.states[[rows[0] for rows in episodes]], (copies, 1))
-    outcomes = [_simulate(policy, fold.model, starts, np.tile(lengths, copies), rng) for fold in folds]
-    returns = np.array([earned for earned, _ in outcomes]).reshape(len(folds), copies, -1)
-
-    errors = lengths.mean() * np.array([each.reward_error for each in predictions])
-    noise = returns.var(axis=1, ddof=1).mean() * (1 / returns.size + 1 / len(episodes))  # the log is one draw too
-    variance = returns.mean(axis=(1, 2)).var(ddof=1) + noise
-    variance += errors.mean() ** 2 + errors.var() / len(errors)
-    return ReturnEstimate(
-        logged=-float(np.mean([sample.costs[rows.start : rows.stop].sum() for rows in episodes])),
-        predicted=float(returns.mean()),
-        uncertainty=2 * float(np.sqrt(variance)),
-        steps=int(lengths.max()),
-        outside_data=float(np.mean([share for _, share in outcomes])),
-    )
+class _Runs(NamedTuple):
+    returns: Array  # (copies, episodes)
+    outside_data: float
 
 
-def _simulate(
-    policy: Policy, model: PlantModel, starts: Array, lengths: Array, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """Each path's return, and the share of all steps that were outside the data."""
-    reward = model.reward
-    assert reward
-    if model.transition.is_linear and model.termination is None:
-        model = replace(model, repeat=1)  # Riccati's gains are for single steps, and may be unstable when held
-    states, earned, alive = model.encoding(starts), np.zeros(len(starts)), np.ones(len(starts))
-    taken = outside = 0.0
-    for elapsed in range(0, lengths.max(), model.repeat):
-        actions = policy.act(model.encoding.decode(states), 0).T.astype(np.float32)
-        step = model.step(states, actions, reward, model.draw(len(starts), rng))
-        weights = alive * ((lengths - elapsed) / model.repeat).clip(0, 1)
-        earned += weights * step.rewards
-        taken, outside = taken + weights.sum(), outside + weights @ (step.leverage > model.transition.max_leverage)
-        states, alive = step.next_states, alive * step.survival
-    return earned, outside / taken
+@dataclass(frozen=True)
+class Replay:
+    """The logged episodes, to be run again under other laws."""
+
+    signals: Signals
+    models: Sequence[Simulator]
+    formula: Formula | None
+    rng: np.random.Generator
+
+    def estimate(self, law: Law, rival: Law | None, reward_errors: Array) -> ReturnEstimate:
+        """The variance adds the models' disagreement, the paths' noise, and the held-out `reward_errors` of a step."""
+        sample, runs = self.signals.sample, [self._run(law, model) for model in self.models]
+        logged = -np.array([sample.costs[rows].sum() for rows in self._episodes])
+        means = np.array([each.returns.mean() for each in runs])
+        noise = np.mean([_sampling_variance(each.returns, logged) for each in runs])
+        variance = means.var(ddof=1) + noise
+        if len(errors := self._lengths.mean() * reward_errors):
+            variance += errors.mean() ** 2 + errors.var() / len(errors)
+        return ReturnEstimate(
+            logged=float(logged.mean()),
+            predicted=float(means.mean()),
+            uncertainty=2 * float(np.sqrt(variance)),
+            steps=int(self._lengths.max()),
+            outside_data=float(np.mean([each.outside_data for each in runs])),
+            regressed=float(np.mean([self._run(rival, each).returns.mean() for each in self.models]))
+            if rival
+            else None,
+        )
+
+    @property
+    def _episodes(self) -> list[range]:
+        return [self.signals.episodes[index] for index in evenly(len(self.signals.episodes), VALIDATION.paths)]
+
+    @property
+    def _lengths(self) -> Array:
+        """An episode that terminated could have gone on for as long as any other."""
+        longest = max(map(len, self.signals.episodes))
+        return np.array([longest if self.signals.sample.ended[rows[-1]] else len(rows) for rows in self._episodes])
+
+    def _capped(self, learned: Array | float) -> Array:
+        """A cost is never negative, and a reward above any that was logged is more likely an error than a gain."""
+        return np.minimum(learned, max(-self.signals.sample.costs.min(), 0))
+
+    def _run(self, law: Law, model: Simulator) -> _Runs:
+        """An ARX model meets the noise and the loads that the plant met, so one copy of each episode is enough."""
+        signals, paths = self.signals, VALIDATION.paths // (8 if law.steps else 1)
+        copies = 1 if isinstance(model, Arx) else max(paths // len(self._episodes), 2)
+        schedule, lengths = side_by_side(self._episodes, copies)[0], np.tile(self._lengths, copies)
+        state, history = model.start(schedule[0]), signals.history(schedule[0], law.steps)
+        earned, alive = np.zeros(len(lengths)), np.ones(len(lengths))
+        taken = outside = 0.0
+        for elapsed in range(0, lengths.max(), model.repeat):
+            rows, next_rows = schedule.take([elapsed, elapsed + model.repeat], axis=0, mode="clip")
+            actions = law.act(history)
+            outcome = model.step(state, signals.inputs(actions, rows), rows, self.rng)
+            rewards = self.formula(history.readings[:, 0], actions) if self.formula else self._capped(outcome.rewards)
+            weights = alive * (lengths - elapsed).clip(0, model.repeat)
+            earned += weights * rewards
+            taken, outside = taken + weights.sum(), outside + np.sum(weights * outcome.is_outside)
+            state, alive = outcome.state, alive * outcome.survival
+            history = history.doing(actions).seeing(signals.observations(outcome.readings, next_rows), alive < 0)
+        return _Runs(earned.reshape(copies, -1), outside / taken)
+
+
+def _sampling_variance(returns: Array, logged: Array) -> float:
+    """Of the mean lead over the log, which is one draw too."""
+    if len(returns) == 1:
+        return float((returns[0] - logged).var(ddof=1) / len(logged))
+    return float(returns.var(axis=0, ddof=1).mean() * (1 / returns.size + 1 / len(logged)))

@@ -1,6 +1,6 @@
 """A quadratic reward from set-points and weights, for a log that has none."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +44,11 @@ class SetPoints:
             raise ValueError("no observation has a set-point or a weight, so there is nothing to control: add --target")
         return result
 
+    def numbers(self, size: int) -> dict[int, float]:
+        """The targets that are no columns, by entry; none if an action has one. `size` is the observation's."""
+        entries = [entry for entry in np.flatnonzero(self.weights).tolist() if entry not in self.followed]
+        return {} if self.weights[size:].any() else {entry: float(self.targets[entry]) for entry in entries}
+
     def rewards(self, observations: Array, actions: Array) -> Array:
         """Not finite where a value that counts is not."""
         entries, rewards = [*observations.T, *actions.T], np.zeros(len(observations))
@@ -54,9 +59,9 @@ class SetPoints:
         return rewards
 
 
-def with_set_point_columns(columns: Columns, targets: Targets) -> Columns:
-    """A controller must see its set-points, so those that are not yet observations follow the others."""
-    for target in targets.values():
-        if isinstance(target, str) and not matches(target, (*columns.observations, *columns.actions)):
-            columns = replace(columns, observations=(*columns.observations, target))
+def with_inputs(columns: Columns, names: Iterable[str]) -> Columns:
+    """A controller must see its set-points and disturbances, so any that are not yet observations are added."""
+    for name in names:
+        if not matches(name, (*columns.observations, *columns.actions)):
+            columns = replace(columns, observations=(*columns.observations, name))
     return columns

@@ -1,7 +1,6 @@
 """What is checked before a fit: that the declarations hold, and that the transitions can teach."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,6 @@ from rkhs_pi_agent.diagnosis.findings import Diagnosis, DiagnosisWarning
 from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS
 from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.interop.declarations import Declarations
-from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.training.learner import Learner
 
 
@@ -72,12 +70,12 @@ def warn_of_loose_bounds(learner: Learner) -> None:
         )
 
 
-def warn_of_findings(learner: Learner, diagnose: bool, name_rows: Callable[[Array], str] | None = None) -> None:
+def warn_of_findings(learner: Learner, diagnose: bool) -> None:
     """One warning, of the rows that were left out and, with `diagnose`, of whatever else is wrong."""
     screened = learner.snapshot().screened
     diagnosis = learner.diagnose(refit=False) if diagnose and len(screened.sample) >= MIN_ROWS else None
     if diagnosis is None:
         passed = violations(learner.problem, learner.buffer.transitions)
         diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change, violations=passed)
-    if sentences := [*filter(None, [screened.warning(name_rows)]), *diagnosis.findings()]:
+    if sentences := [*filter(None, [screened.warning()]), *diagnosis.findings()]:
         warnings.warn(" ".join(sentences), DiagnosisWarning, stacklevel=3)

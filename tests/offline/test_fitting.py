@@ -22,9 +22,12 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.export.runtimes import c_runtime
-from rkhs_pi_agent.offline import fit_log, folds, read_log
+from rkhs_pi_agent.offline import fit_log, read_log
+from rkhs_pi_agent.offline.folds import fit_folds
 from rkhs_pi_agent.offline.plot import draw_predictions
-from rkhs_pi_agent.offline.prediction import predict, predict_held_out, root_mean_square
+from rkhs_pi_agent.offline.prediction import errors_of, predict, predict_held_out, predictable_steps
+from rkhs_pi_agent.offline.signals import VALIDATION, Signals
+from rkhs_pi_agent.offline.simulators import Kernel
 
 ROOT = Path(__file__).parents[2]
 PLANT = SimpleNamespace(**runpy.run_path(str(ROOT / "examples/two_masses.py")))
@@ -146,10 +149,11 @@ def test_an_unstable_plant_is_not_held_against_its_model():
     for row in range(600):
         actions[row] = -0.4 * states[row] + 0.2 * rng.standard_normal()
         states[row + 1] = 1.15 * states[row] + actions[row] + 0.02 * rng.standard_normal()
-    sample = sample_of([600], states, actions)
-    predictions = predict_held_out(folds.fit_folds(sample, folds.split_episodes(sample), rng), sample, rng)
+    signals = Signals.of(sample_of([600], states, actions))
+    folds = fit_folds(signals, lambda rows: Kernel.fit(signals, rows, 0, rng))
+    predictions = predict_held_out(folds, signals, predictable_steps(folds, signals, rng), rng)
     assert 5 <= predictions[0].steps[-1] <= 20
-    assert root_mean_square([each.errors for each in predictions]) < 0.5 * states.std()
+    assert errors_of(predictions) < 0.5 * states.std()
 
 
 def test_names_stay_text_in_the_plot_and_the_report(fitted, tmp_path):
@@ -168,24 +172,22 @@ def sample_of(lengths, states=None, actions=None):
 
 
 @pytest.mark.parametrize("lengths", [[100], [3, 400, 1, 7], [20] * 30, [200_000]])
-def test_no_fold_is_fitted_on_the_rows_that_test_it(lengths, monkeypatch):
-    sample = replace(sample_of(lengths), steps=np.arange(sum(lengths)))
-    monkeypatch.setattr(folds, "fit_model", lambda kept, *_: set(kept.steps))
-    episodes = folds.split_episodes(sample)
-    assert not any(sample.first[rows[1:]].any() for rows in episodes)
-    for fold in folds.fit_folds(sample, episodes, None):
+def test_no_fold_is_fitted_on_the_rows_that_test_it(lengths):
+    signals = Signals.of(sample_of(lengths))
+    assert not any(signals.sample.first[rows[1:]].any() for rows in signals.episodes)
+    for fold in fit_folds(signals, set):
         held_out = set().union(*fold.held_out)
         assert held_out and not held_out & fold.model
-        assert len(held_out | fold.model) == min(len(sample), folds.VALIDATION.max_rows)
+        assert len(held_out | fold.model) == min(sum(lengths), VALIDATION.max_rows)
 
 
 def test_a_prediction_keeps_time_over_held_actions_and_follows_an_angle_across_its_wrap():
     rng = np.random.default_rng(0)
     actions = np.repeat(rng.uniform(0, 1, (100, 1)), 12, axis=0)
     angles = (np.cumsum([0, *0.08 * actions[:, 0]]) + np.pi) % (2 * np.pi) - np.pi
-    sample = sample_of([1_200], angles[:, None], actions)
-    model = folds.fit_model(sample, 1_200, rng)
-    prediction = predict(model, sample[:240], rng)
+    signals, rows = Signals.of(sample_of([1_200], angles[:, None], actions)), np.arange(1_200)
+    model = Kernel.fit(signals, rows, 0, rng)
+    (prediction,) = predict(model, signals, [range(240)], rows, rng)
     assert model.repeat > 1 and np.ptp(prediction.logged) > 6 and np.abs(prediction.errors).max() < 0.2
 
 
@@ -201,6 +203,12 @@ def test_a_prediction_keeps_time_over_held_actions_and_follows_an_angle_across_i
         ("--reward rewards --action-bounds -5 5", "did you mean 'reward'"),
         ("--reward reward --action-bounds -5 5 --gamma 2", "gamma"),
         ("--reward reward --action-bounds 100 200", "outside the bounds"),
+        ("--reward reward --action-bounds -5 5 --limits x1=5", "'5' is not LOW:HIGH"),
+        ("--reward reward --action-bounds -5 5 --limits x3=:5", "no column 'x3'"),
+        ("--reward reward --action-bounds -5 5 --max-rate 1 2 3", "one for each of the 2 actions"),
+        ("--reward reward --action-bounds -5 5 --history 1.5", "a whole number"),
+        ("--reward reward --action-bounds -5 5 --stride 500", "a stride of 500 leaves 0 transitions"),
+        ("--target x1=1 --action-bounds -5 5 --disturbances x1", "give it one part"),
     ],
 )
 def test_bad_options_get_one_line_and_leave_nothing(arguments, message, tmp_path, capsys):
