@@ -400,9 +400,7 @@ class RKHSPI(SB3Members):
     def diagnose(self) -> Diagnosis:
         """Test the method's assumptions on held-out transitions. Print the result for advice."""
         check_enough(self._learner.sample())
-        diagnosis = self._verified().diagnose()
-        assert diagnosis
-        return diagnosis
+        return self._verified().diagnose()
 
     def _read(self, observation: Any) -> tuple[Array, bool]:
         rows, batched = self._spaces.flatten(observation)

@@ -122,10 +122,9 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
 
 
 @on_one_thread
-def diagnose(state: LearningState, refit: bool) -> Diagnosis | None:
-    """Without `refit`, no model is fitted for the purpose, and there may then be no diagnosis."""
-    if (diagnosis := solver_for(state).diagnose(refit)) is None:
-        return None
+def diagnose(state: LearningState, refit: bool) -> Diagnosis:
+    """Without `refit`, no model is fitted for the purpose, and the held-out errors may then be unknown."""
+    diagnosis = solver_for(state).diagnose(refit) or Diagnosis(np.nan, np.nan, np.nan, np.nan)
     sample, identified = state.sample, state.identified
     defect = find_defect(
         sample.states, sample.actions, sample.next_states, np.flatnonzero(state.problem.spaces.action_radius)

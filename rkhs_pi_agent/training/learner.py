@@ -133,7 +133,7 @@ class Learner:
             return fitting.solver_for(self.snapshot()).discount
         return 1.0 if self.problem.horizon else np.nan if self.settings.gamma is None else self.settings.gamma
 
-    def diagnose(self, refit: bool = True) -> Diagnosis | None:
+    def diagnose(self, refit: bool = True) -> Diagnosis:
         return fitting.diagnose(self.snapshot(), refit)
 
     @fitting.on_one_thread
