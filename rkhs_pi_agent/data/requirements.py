@@ -28,9 +28,13 @@ class Requirements:
     ) -> "Requirements":
         """From a user's keywords, in the plant's units."""
         radius = np.where(spaces.action_radius > 0, spaces.action_radius, 1)
+        tracked = {} if track is None else _tracked(spaces, track)
+        limited = {} if limits is None else _limited(spaces, limits)
+        if inputs := limited.keys() & tracked.values():
+            raise ValueError(f"limits names entry {min(inputs)}, which is a set point: limit the entry that follows it")
         return cls(
-            {} if track is None else _tracked(spaces, track),
-            {} if limits is None else _limited(spaces, limits),
+            tracked,
+            limited,
             None if max_rate is None else _for_each_action("max_rate", max_rate, spaces) / radius,
             None if move_cost is None else _for_each_action("move_cost", move_cost, spaces) * radius**2,
         )
@@ -67,7 +71,7 @@ def _tracked(spaces: Spaces, track: Any) -> dict[int, int]:
 def _limited(spaces: Spaces, limits: Any) -> dict[int, tuple[float, float]]:
     found: dict[int, tuple[float, float]] = {}
     for name, pair in _items("limits", limits, "{1: (-15, 15), 0: (None, 55)}"):
-        sides = list(pair) if isinstance(pair, tuple | list | np.ndarray) else []
+        sides = list(pair) if isinstance(pair, tuple | list) or getattr(pair, "ndim", 0) == 1 else []
         if len(sides) != 2 or not all(side is None or (isinstance(side, Real) and side == side) for side in sides):
             raise ValueError(f"limits has {pair!r} for {name!r}: give (low, high), with None for no bound")
         for entry in _entries("limits", spaces, name):
