@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
-from toys import Reach
+from toys import Reach, Tank
 
 from rkhs_pi_agent import RKHSPI
 
@@ -17,3 +17,9 @@ settings.load_profile("quick")
 def trained():
     """An agent that has learned `Reach`. Tests must not change it."""
     return RKHSPI(env=Reach(), seed=0).learn(600)
+
+
+@pytest.fixture(scope="session")
+def tracker():
+    """An agent with memory, which holds `Tank` on its set point. Tests must not change what it has learned."""
+    return RKHSPI(env=Tank(), seed=100, track={0: 1}).learn(400)

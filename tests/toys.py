@@ -114,6 +114,62 @@ class Faulty(Reach):
         return observation, reward, *rest
 
 
+class Tank(gym.Env):
+    """A level that lags behind a valve and an unmeasured `load`, `delay` steps late. It reads [level, set point].
+
+    The valve runs from 0 to 10, and holds a level of a tenth of that. `aim(step)` replaces the random set points.
+    """
+
+    observation_space, action_space = Box(-np.inf, np.inf, (2,), np.float64), Box(0, 10, (1,), np.float64)
+
+    def __init__(self, delay=2, load=0.0, aim=None, length=100, start=0.3, noise=0.001):
+        self.delay, self.load, self.aim, self.length, self.start, self.noise = delay, load, aim, length, start, noise
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.level, self.t, self.pipe = self.start, 0, [10 * self.start] * self.delay
+        return self.observe(), {}
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        self.pipe.append(float(action[0]))
+        self.level += 0.15 * (self.pipe.pop(0) / 10 + self.load - self.level)
+        reward, self.t = -abs(self.level - self.set_point), self.t + 1
+        return self.observe(), reward, False, self.t == self.length, {}
+
+    def observe(self):
+        if self.aim or self.t % 25 == 0:
+            self.set_point = self.aim(self.t) if self.aim else self.np_random.uniform(0.3, 0.7)
+        return np.array([self.level + self.noise * self.np_random.standard_normal(), self.set_point])
+
+
+class PI:
+    """A sluggish controller for `Tank`, which keeps the actions that it has asked for."""
+
+    def __init__(self):
+        self.asked, self.resets = [], 0
+
+    def reset(self):
+        self.integral, self.resets = 3.0, self.resets + 1
+
+    def __call__(self, observation):
+        error = observation[1] - observation[0]
+        self.integral += 0.4 * error
+        self.asked.append(np.clip(self.integral + 2 * error, 0, 10))
+        return [self.asked[-1]]
+
+
+def run(agent, env, seed=0):
+    """One episode's observations after each step, actions and rewards."""
+    observation, state, steps, done = env.reset(seed=seed)[0], None, [], False
+    while not done:
+        action, state = agent.predict(observation, state, episode_start=not steps)
+        observation, reward, *ends, _ = env.step(action)
+        steps.append((observation, action, reward))
+        done = any(ends)
+    return tuple(map(np.array, zip(*steps, strict=True)))
+
+
 def transitions(agent):
     return agent._learner.buffer.transitions
 
