@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import fields, replace
+from time import monotonic
 from types import MethodType
 from typing import Any, Literal, Self, Unpack
 
@@ -35,9 +36,10 @@ from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
 from rkhs_pi_agent.sb3.memory import Memory, check_not_anothers
 from rkhs_pi_agent.sb3.reporting import PlainLogger, as_callback, needs_sb3
 from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
-from rkhs_pi_agent.settings import Settings, whole_number
+from rkhs_pi_agent.settings import Settings, number, whole_number
 from rkhs_pi_agent.storage import replay_files
 from rkhs_pi_agent.training import checks, retargeting
+from rkhs_pi_agent.training.background import Background, prepare_to_act
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.logged_value import solve_as_logged
 from rkhs_pi_agent.training.own_loop import OwnLoop
@@ -197,6 +199,9 @@ class RKHSPI(SB3Members):
         self._as_logged: Learner | None = None
         self._learning = False
         self._solve_after: float = np.inf
+        self._background = Background(learner)
+        if learner.problem.horizon is None:
+            prepare_to_act()
 
     # Learning
 
@@ -218,6 +223,7 @@ class RKHSPI(SB3Members):
         if self._normalization and self._learner.solution and not find_vec_normalize(self.env):
             warn_of_scaling("learn() steps an environment without VecNormalize", normalised=False, now=True)
         self._normalization = None
+        self._drop_background()
         self._setup_learn(steps, callback, tb_log_name, reset_num_timesteps)
         env = self.get_env() if needs_sb3(callback) else self.env
         callback = as_callback(callback, self)
@@ -277,16 +283,49 @@ class RKHSPI(SB3Members):
         self._own_loop = self._own_loop or OwnLoop(self._learner, self._rng)
         return self._own_loop
 
-    def refit(self) -> Self:
+    def refit(self, background: bool = False) -> Self:
         """Estimate everything again from the buffer, for `predict` and `explore`.
 
         If the transitions cannot show what the actions do, it warns with the cause, and the policy stays as it was.
+        With `background` it returns at once, and another process fits. The new controller takes over, and any warning
+        is given, at the first `explore` or `predict` after that. If the fit fails, the last good controller stays.
         """
-        if checks.can_teach(self._learner):
-            self._verified().refit()
-            self._learner.solve()
-            checks.warn_of_findings(self._learner, diagnose=False)
+        if background:
+            if self._learning:
+                raise ValueError("learn() refits by itself: use background=True in a loop of explore() and observe()")
+            if self._learner.cost:
+                self._learner.cost.check_present()
+            self._take_over()
+            self._background.request(self._declarations)
+            self._solve_after = np.inf
+        else:
+            self._drop_background()
+            self._log_refit(checks.checked_refit(self._learner, self._declarations), self._learner.violations)
         return self
+
+    @property
+    def refit_pending(self) -> bool:
+        """Whether a background refit has yet to finish. One that has finished takes over first."""
+        self._take_over()
+        return self._background.is_pending
+
+    def wait_for_refit(self, timeout: float | None = None) -> bool:
+        """Wait until no background refit is pending, or for `timeout` seconds. Returns whether none is."""
+        deadline = None if timeout is None else monotonic() + number("timeout", timeout, 0, 1e6)
+        while self._background.is_pending and self._background.wait(deadline):
+            self._take_over()
+        return not self._background.is_pending
+
+    def _take_over(self, stacklevel: int = 3) -> None:
+        if outcome := self._background.take_over():
+            if outcome.violations is not None:
+                self._log_refit(outcome.fits is not None, outcome.violations)
+            for message, category in outcome.warnings:
+                warnings.warn(message, category, stacklevel=stacklevel)
+
+    def _drop_background(self) -> None:
+        self._take_over(stacklevel=4)
+        self._background.cancel()
 
     def retarget(
         self,
@@ -336,6 +375,8 @@ class RKHSPI(SB3Members):
                 stacklevel=2,
             )
         if controller.has_memory and len(rows):
+            if self._own_loop and (history := self._own_loop.history_before(rows)):
+                self._memory.resume(history)
             scaled, state = self._memory.step(self._learner, rows, state, episode_start)
         else:
             check_not_anothers(self._learner, state)
@@ -410,7 +451,8 @@ class RKHSPI(SB3Members):
         return normalization.undo(rows) if normalization else rows, batched
 
     def _catch_up(self) -> None:
-        """Solve if `learn` is under way, or was interrupted, and has gathered enough since the last time."""
+        """Take over a background refit. Solve if `learn` is under way, or was interrupted, and has gathered enough."""
+        self._take_over(stacklevel=5)
         learner = self._learner
         if learner.seen > self._solve_after:
             self._solve_after = (1 + STALE) * learner.seen if self._learning else np.inf

@@ -45,7 +45,8 @@ class Diagnosis:
         progress: Of all the gain in return so far, what the latest third of the transitions brought.
         shortfall: Of the way from a poor reward to the best seen, what the latest third of the transitions lacks.
         horizons: How many times the transitions span 1 / (1 − γ) steps, over which returns add up.
-        episodes: How many the transitions hold. A long one counts once for each 1,000 steps.
+        episodes: How many the transitions hold. A long one counts once for each 1,000 steps. Neither this nor
+            `horizons` applies to a run in which no episode has ended.
         hidden_state: Of the held-out error over several steps, what memory of the steps before removes.
         delay: The steps before an action takes effect.
         reward_varies: Whether any state has paid more than another.

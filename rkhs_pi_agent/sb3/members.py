@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import gymnasium as gym
 import numpy as np
 
-from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.sb3.replay_buffer import ReplayBufferView
@@ -208,11 +207,21 @@ class SB3Members:
             if log_interval:
                 self.dump_logs()
 
-    def _record_limits(self) -> None:
+    def _log_refit(self, has_fitted: bool, violations: int) -> None:
+        """One row, for a refit in a user's own loop."""
+        learner = self._learner
+        if has_fitted and learner.exploration and learner.solution:
+            record_fit(self.logger, learner.exploration)
+            record_verdict(self.logger, learner.solution.verdict)
+        self._record_limits(violations)
+        self.logger.record("time/total_timesteps", learner.seen, exclude="tensorboard")
+        self.logger.dump(step=learner.seen)
+
+    def _record_limits(self, violations: int | None = None) -> None:
         learner = self._learner
         if learner.problem.requirements.limits and len(learner.buffer):
             self.logger.record("limits/interventions", learner.interventions)
-            self.logger.record("limits/violations", violations(learner.problem, learner.buffer.transitions))
+            self.logger.record("limits/violations", learner.violations if violations is None else violations)
 
     def _log_episodes(self, episodes: Iterable[Episode], log_interval: int | None) -> None:
         for episode in episodes:

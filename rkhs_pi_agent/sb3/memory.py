@@ -21,6 +21,9 @@ class Memory:
         self._kept: History | None = None
         self._has_warned = False
 
+    def resume(self, history: History) -> None:
+        self._kept = history
+
     def step(self, learner: Learner, observations: Array, state: Any, episode_start: Any) -> tuple[Array, State]:
         controller, owner = learner.controller, _mark(learner)
         past = self._kept if state is None else _history(state, controller, owner, len(observations))

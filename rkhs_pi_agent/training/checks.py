@@ -9,9 +9,19 @@ from rkhs_pi_agent.diagnosis import excitation
 from rkhs_pi_agent.diagnosis.declarations import contradicts_control_cost, horizon_contradiction
 from rkhs_pi_agent.diagnosis.findings import Diagnosis, DiagnosisWarning
 from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS
-from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.interop.declarations import Declarations
 from rkhs_pi_agent.training.learner import Learner
+
+
+def checked_refit(learner: Learner, declarations: Declarations) -> bool:
+    """Fit both controllers, if the transitions can teach, and return whether they can. Warns of what is wrong."""
+    if teaches := can_teach(learner, stacklevel=4):
+        drop_untrue_declarations(learner, declarations)
+        learner.refit()
+        learner.solve()
+    if teaches or learner.violations:
+        warn_of_findings(learner, diagnose=False, stacklevel=4)
+    return teaches
 
 
 def drop_untrue_declarations(learner: Learner, declarations: Declarations) -> None:
@@ -41,7 +51,7 @@ def drop_untrue_declarations(learner: Learner, declarations: Declarations) -> No
     learner.candidates, learner.on_trial = (), None
 
 
-def can_teach(learner: Learner) -> bool:
+def can_teach(learner: Learner, stacklevel: int = 3) -> bool:
     """Whether the transitions say anything of the actions' effect. Warns of whatever they cannot say."""
     problem, transitions = learner.problem, learner.buffer.transitions
     states, next_states = problem.states(transitions.observations), problem.states(transitions.next_observations)
@@ -50,7 +60,7 @@ def can_teach(learner: Learner) -> bool:
     )
     if defect:
         outcome = "No policy is fitted from them" if defect.total else "Do not trust the policy"
-        warnings.warn(f"{defect.message}. {outcome}; the transitions are kept", stacklevel=3)
+        warnings.warn(f"{defect.message}. {outcome}; the transitions are kept", stacklevel=stacklevel)
     return not (defect and defect.total)
 
 
@@ -70,12 +80,11 @@ def warn_of_loose_bounds(learner: Learner) -> None:
         )
 
 
-def warn_of_findings(learner: Learner, diagnose: bool) -> None:
+def warn_of_findings(learner: Learner, diagnose: bool, stacklevel: int = 3) -> None:
     """One warning, of the rows that were left out and, with `diagnose`, of whatever else is wrong."""
     screened = learner.snapshot().screened
     diagnosis = learner.diagnose(refit=False) if diagnose and len(screened.sample) >= MIN_ROWS else None
     if diagnosis is None:
-        passed = violations(learner.problem, learner.buffer.transitions)
-        diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change, violations=passed)
+        diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change, violations=learner.violations)
     if sentences := [*filter(None, [screened.warning()]), *diagnosis.findings()]:
-        warnings.warn(" ".join(sentences), DiagnosisWarning, stacklevel=3)
+        warnings.warn(" ".join(sentences), DiagnosisWarning, stacklevel=stacklevel)

@@ -79,13 +79,14 @@ class Discounted(Modelling):
         if refit and not diagnosis:
             first = len(sample) * 4 // 5
             diagnosis = validate_plant(self.fit(sample[:first], None), sample, first)
+        was_reset = (state.transitions.truncated | state.transitions.terminated).any()
         return diagnosis and replace(
             diagnosis,
             effective_sample_share=self._sample_share(state.solution.controller if state.solution else None),
             progress=progress(sample),
             shortfall=shortfall(sample),
-            horizons=len(sample) * (1 - self.discount),
-            episodes=max(float(sample.first.sum()), len(sample) / state.episode_steps),
+            horizons=len(sample) * (1 - self.discount) if was_reset else np.nan,
+            episodes=max(float(sample.first.sum()), len(sample) / state.episode_steps) if was_reset else np.nan,
             reward_varies=bool(sample.ended.any() or state.cost or reward_varies(sample)),
         )
 

@@ -35,7 +35,7 @@ class Explorer:
 
     def __init__(self, learner: Learner, count: int, rng: np.random.Generator) -> None:
         self._learner, self._noise = learner, Noise((count, learner.problem.spaces.action_size), rng)
-        self._history: History | None = None
+        self.history: History | None = None
         self._baseline = Baseline(learner.baseline, learner.problem.spaces, count) if learner.has_baseline else None
         had_baseline = len(learner.buffer) > 0 and bool((learner.buffer.transitions.actors == BASELINE).any())
         self._lacks_baseline = had_baseline and not learner.has_baseline
@@ -51,7 +51,7 @@ class Explorer:
                 stacklevel=4,
             )
         centres = self._baseline(observations, starts) if self._baseline else learner.problem.spaces.passive_action
-        self._history = history = controller.seeing(self._history, observations, starts)
+        self.history = history = controller.seeing(self.history, observations, starts)
         self._noise.restart(starts)
         warn_of_start(controller.problem, observations[starts])
         means, actor = controller.propose(history), learner.on_trial.number if learner.on_trial else EXPLORING
@@ -87,15 +87,15 @@ class Explorer:
         return leverage > model.transition.max_leverage
 
     def applied(self, actions: Array) -> None:
-        assert self._history
-        self._history = self._history.doing(actions)
+        assert self.history
+        self.history = self.history.doing(actions)
 
     def remember(self, batch: Transitions) -> None:
         """Transitions of one environment that someone else has steered, so that exploring can take over from them."""
         latest = batch[-MAX_HISTORY:]
         for observation, action, first in zip(latest.observations, latest.actions, latest.first, strict=True):
-            history = self._learner.controller.seeing(self._history, observation[None], np.array([first]))
-            self._history = history.doing(action[None])
+            history = self._learner.controller.seeing(self.history, observation[None], np.array([first]))
+            self.history = history.doing(action[None])
 
 
 def _leeway(learner: Learner) -> Leeway | None:

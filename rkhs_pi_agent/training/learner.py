@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,23 @@ from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.settings import Settings
 from rkhs_pi_agent.training import discounted, finite_horizon, fitting
 from rkhs_pi_agent.training.state import Candidate, ExplorationState, LearningState, Solution, WarmStart
 from rkhs_pi_agent.tuning import TUNING, Tuning
+
+
+class Fits(NamedTuple):
+    """The fields of a `Learner` that a refit and its checks replace."""
+
+    problem: Problem
+    exploration: ExplorationState | None
+    solution: Solution | None
+    candidates: tuple[Candidate, ...]
+    inherited: Model | None
 
 
 @dataclass
@@ -62,6 +73,14 @@ class Learner:
                 "pass horizon, time_index and control_cost, or use the default estimator"
             )
 
+    @classmethod
+    def of(cls, state: LearningState) -> "Learner":
+        """One that can fit but not explore: the user's baseline is no part of a snapshot, so a flag stands for it."""
+        buffer = Buffer(len(state.transitions))
+        buffer.extend(state.transitions)
+        names = {each.name for each in fields(state)} - {"transitions", "has_baseline"}
+        return cls(buffer=buffer, baseline=state.has_baseline or None, **{name: getattr(state, name) for name in names})
+
     def snapshot(self) -> LearningState:
         """What has been derived from the transitions alone is kept until they change."""
         names = {each.name for each in fields(LearningState)} - {"transitions"}
@@ -78,6 +97,17 @@ class Learner:
     @property
     def has_baseline(self) -> bool:
         return self.baseline is not None
+
+    @property
+    def violations(self) -> int:
+        return violations(self.problem, self.buffer.transitions)
+
+    @property
+    def fits(self) -> Fits:
+        return Fits(*(getattr(self, name) for name in Fits._fields))
+
+    def take_over(self, fits: Fits) -> None:
+        vars(self).update(fits._asdict(), on_trial=None)
 
     def extend(self, batches: Iterable[Transitions]) -> None:
         for batch in filter(len, batches):

@@ -14,6 +14,7 @@ from rkhs_pi_agent.experiments.measurements import (
     cstr,
     durability,
     faulty_plants,
+    real_time,
     reliability,
     speed,
     wrong_model,
@@ -44,6 +45,7 @@ PANDA = {
 }
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
+SEEDS |= {"real-time": 1}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -72,6 +74,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "cpu": {f"cpu-{env_id}": partial(speed.against_sacs_rate, env_id, steps) for env_id, steps in STEPS.items()},
     "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, *TIMED_TASKS["pendulum"])},
     "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
+    "real-time": {"real-time": real_time.ticks},
     "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
