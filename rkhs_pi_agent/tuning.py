@@ -61,6 +61,7 @@ class Caution:
     surprise: float = 1.6  # they have if the errors on new transitions are at most this many times the old
     effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
     margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error
+    gain_error: float = 0.15  # the share by which a predicted change may fall short, beyond that margin
     look_ahead: tuple[int, int] = (4, 40)  # the fewest and the most steps, beyond the dead time
     penalty: float = 3.0  # that the solver sees, in deviations of the reward for each of a limited entry
 
@@ -146,7 +147,7 @@ class Regulation:
     radii: tuple[float, ...] = (0.01, 0.1, 1)  # of the region where LQR acts, in the fitted rows' cost to go
     max_steps: int = 120  # of the model, on the paths that compare them
     max_moves: float = 0.04  # the mean that `track` allows by default: 2% of the action's range a step
-    calm: float = 0.02  # the share of the error that is given up for calmer actions
+    calm: float = 0.004  # the share of the error that is given up for calmer actions
 
 
 @dataclass(frozen=True)

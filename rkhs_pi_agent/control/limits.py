@@ -23,6 +23,7 @@ def fit_guard(
     first, last = identified.dead_time + 1, int(predictor.dead_times.max()) + 1
     lagged, levels, steps, errors = predictor.responses(last + settings.look_ahead[1])
     margins = settings.margin * np.maximum(surprise(identified, earlier, len(identified.usable) // 4), 1) * errors
+    lagged, levels, steps = ((1 + settings.gain_error) * each for each in (lagged, levels, steps))
     levels[:, :size] += np.eye(size)
     levels[:, -1] += predictor.readout.centre
 

@@ -12,7 +12,7 @@ from rkhs_pi_agent.filtering.identification import fit_predictor, with_resting_a
 from rkhs_pi_agent.filtering.past import Past
 from rkhs_pi_agent.filtering.predictor import Predictor
 from rkhs_pi_agent.filtering.reduction import reduced
-from rkhs_pi_agent.numerics.arrays import Array, spread
+from rkhs_pi_agent.numerics.arrays import Array, is_binary, spread
 from rkhs_pi_agent.settings import MAX_HISTORY
 from rkhs_pi_agent.tuning import Memory
 
@@ -43,6 +43,7 @@ class Identified:
         """`usable`, (n,), leaves out the rows on which a plant had run away."""
         set_points, geometry, usable = needs.tracked[:, 1], Geometry.of(sample), usable | ~usable.any()
         signals = ~np.isin(np.arange(sample.states.shape[1]), set_points)
+        signals &= ~is_binary(sample.next_states.T) | np.isin(np.arange(len(signals)), needs.tracked[:, 0])
         geometry = Geometry(geometry.periods * signals, geometry.circles[signals[geometry.circles].all(axis=1)])
         past = Past.of(sample, geometry, sample.actions[usable].mean(axis=0) if len(set_points) else needs.passive)
         longest = MAX_HISTORY - 1 if history == "auto" else min(int(history), MAX_HISTORY - 1)
@@ -93,9 +94,9 @@ def fit_filter(identified: Identified, history: str | int, rng: np.random.Genera
     tracks = len(identified.needs.tracked) > 0
     if history == 0 and not tracks:
         return identified.without_memory()
-    filter_, test = identified.filter(), identified.test(rng)
+    test = identified.test(rng)
     if history not in ("auto", 0) or (tracks and not test.is_strongly_nonlinear):
-        return filter_
-    if test.gain(filter_.readout) > identified.settings.min_gain:
+        return identified.filter()
+    if not test.is_markov and test.gain((filter_ := identified.filter()).readout) > identified.settings.min_gain:
         return filter_
     return identified.differencing() if tracks else identified.without_memory()

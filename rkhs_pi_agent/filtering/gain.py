@@ -31,11 +31,8 @@ class MemoryTest:
     rng: np.random.Generator
 
     def gain(self, readout: Readout) -> float:
-        """The share of the error that the `readout` removes beyond chance, in the half of the entries that gain most.
-
-        It is zero if the reading alone predicts most single steps: what memory adds then is the regression's misfit.
-        """
-        if self._one_step is None or np.median(self._one_step, axis=2).min(axis=0).max() < self.settings.markov_error:
+        """The share of the error that the `readout` removes beyond chance, in the half of the entries that gain most."""
+        if self.is_markov:
             return 0.0
         paths, actions = self._paths, self.past.sample.actions
         effective = paths[: max(len(paths) - self.dead_time, 1)]
@@ -47,6 +44,12 @@ class MemoryTest:
         )
         ratios = np.sort(np.log(with_memory / without))
         return max(float(1 - np.exp(ratios[: -(-len(ratios) // 2)].mean()) - 2 / np.sqrt(paths.shape[1])), 0.0)
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether the reading alone predicts most single steps. What memory adds then is the regression's misfit."""
+        errors = self._one_step
+        return errors is None or bool(np.median(errors, axis=2).min(axis=0).max() < self.settings.markov_error)
 
     @property
     def is_strongly_nonlinear(self) -> bool:

@@ -27,6 +27,14 @@ def spread(values: Array) -> Array:
     return np.where(deviations > 1e-6 * np.abs(values).max(axis=1), deviations, 1.0)
 
 
+def is_binary(values: Array) -> Array:
+    """Whether each row of `values`, (d, n), takes two values, as a switch does: exactly, or both often and with noise."""
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    is_low, is_high = (np.abs(values - end) <= 0.03 * (high - low) for end in (low, high))
+    is_noisy = (is_low | is_high).all(axis=1) & (np.minimum(is_low.mean(axis=1), is_high.mean(axis=1)) > 0.005)
+    return (((values == low) | (values == high)).all(axis=1) | is_noisy) & (low < high)[:, 0]
+
+
 def magnitude(sizes: Array | float) -> Array:
     """The power of 2²⁰ that is nearest to each size: a unit that float32 can work in, and one for ordinary sizes."""
     return 2.0 ** (20 * np.rint(np.log2(np.where(np.greater(sizes, 0), sizes, 1)) / 20))

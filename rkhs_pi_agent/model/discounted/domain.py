@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
+from rkhs_pi_agent.numerics.arrays import Array, columns, evenly, is_binary
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Domain:
         on_circle = np.abs(squares[:, None] + squares - 1).max(axis=2) < 1e-3
         varies = squares.std(axis=1) > 1e-6
         circles = np.argwhere(np.triu(on_circle & varies, 1))
-        binary = np.flatnonzero(((points == low) | (points == high)).all(axis=1) & (low < high)[:, 0])
+        binary = np.flatnonzero(is_binary(points))
         levels = np.stack([low[binary], high[binary]])
         return cls(low - margin * (high - low), high + margin * (high - low), circles, binary, levels)
 

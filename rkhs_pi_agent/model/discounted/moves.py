@@ -34,6 +34,10 @@ class Moves:
         """What is zero when the plant rests on its set points, under whatever load."""
         return np.append(self.errors, self.hidden)
 
+    @property
+    def is_load_invariant(self) -> bool:
+        return len(self.ignored) > len(self.errors)
+
     def applied(self, states: Array, moves: Array, repeat: int) -> tuple[Array, Array]:
         """The moves that the action's bounds leave, and the actions after `repeat` of them."""
         before = states[self.last_action]

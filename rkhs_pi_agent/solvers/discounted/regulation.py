@@ -50,8 +50,9 @@ def with_regulator(
     actors = [
         replace(policy.actor, kernel=KernelExpansion.affine(regulator.gain), regulator=None),
         *(replace(policy.actor, regulator=Regulator(regulator.gain, region)) for region in regions),
-        policy.actor,
     ]
+    if not (objective.model.moves and objective.model.moves.is_load_invariant):
+        actors.append(policy.actor)  # or else only LQR is known to remove the last of an error under any load
     policy = replace(policy, actor=actors[first_as_good(objective, actors, starts, settings, rng)])
     if policy.actor is not actors[0] or gaussian.form is None:
         return policy
