@@ -31,7 +31,7 @@ class MemoryTest:
     rng: np.random.Generator
 
     def gain(self, readout: Readout) -> float:
-        """The share of the error that the `readout` removes beyond chance, in the half of the entries that gain most."""
+        """The share of the error that the `readout` removes beyond chance, in the half of the entries that it suits."""
         if self.is_markov:
             return 0.0
         paths, actions = self._paths, self.past.sample.actions

@@ -28,7 +28,7 @@ def spread(values: Array) -> Array:
 
 
 def is_binary(values: Array) -> Array:
-    """Whether each row of `values`, (d, n), takes two values, as a switch does: exactly, or both often and with noise."""
+    """Whether each row of `values`, (d, n), takes two values, as a switch does: exactly, or often with noise."""
     low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
     is_low, is_high = (np.abs(values - end) <= 0.03 * (high - low) for end in (low, high))
     is_noisy = (is_low | is_high).all(axis=1) & (np.minimum(is_low.mean(axis=1), is_high.mean(axis=1)) > 0.005)
