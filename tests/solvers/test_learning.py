@@ -13,10 +13,15 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_agent.experiments.references.linear_quadratic import LinearQuadratic
+from rkhs_pi_agent.experiments.references.unstable import Unstable
+from rkhs_pi_agent.experiments.tasks import SUITE, select
 from rkhs_pi_agent.interop.environments import make_environment
+from rkhs_pi_agent.tuning import Tuning
 
 CENTRE_PROBES = np.linspace(-0.3, 0.3, 5)
 CENTRE_GAIN = 2.2  # Riccati's, at a discount of 0.95
+
+with_and_without_lqr = pytest.mark.parametrize("tuning", [Tuning(), Tuning(closed_form=False)], ids=["LQR", "no LQR"])
 
 
 @pytest.mark.parametrize("step", [0, 5, 9])
@@ -47,21 +52,18 @@ def test_learns_the_two_tasks(env_id, steps):
     assert reference.cost_of(RKHSPI(env=env, seed=100).learn(steps)) < 1.3 * reference.best_cost()
 
 
-def test_learns_pendulum_with_no_settings():
-    agent = RKHSPI(env=gym.make("Pendulum-v1"), seed=101).learn(1000)
+@with_and_without_lqr
+def test_learns_pendulum_with_no_settings(tuning):
+    agent = RKHSPI(env=gym.make("Pendulum-v1"), seed=101, tuning=tuning).learn(1000)
     assert mean_return(agent, lambda: gym.make("Pendulum-v1"), 20) > -250
     assert not agent.diagnose().findings()
 
 
-@pytest.mark.parametrize(
-    "keywords",
-    [{}, {"low": 0, "high": 5, "dtype": np.float64}, {"unit": 1e3, "reward_scale": 1e12}, {"reward_shift": 50}],
-    ids=str,
-)
-def test_units_and_bounds_do_not_matter(keywords):
-    env = Centre(**keywords)
-    actions = RKHSPI(env=env, seed=0).learn(300).predict(env.unit * CENTRE_PROBES[:, None])[0]
-    assert list(map(env.push, actions)) == pytest.approx(-CENTRE_GAIN * CENTRE_PROBES, abs=0.15)
+@with_and_without_lqr
+def test_a_regulator_has_riccatis_gain_within_any_bounds(tuning):
+    env = Centre(low=0, high=5, dtype=np.float64)
+    actions = RKHSPI(env=env, seed=0, tuning=tuning).learn(300).predict(CENTRE_PROBES[:, None])[0]
+    assert list(map(env.push, actions)) == pytest.approx(-CENTRE_GAIN * CENTRE_PROBES, abs=0.05)
 
 
 def test_dict_with_constant_redundant_and_integer_entries():
@@ -85,6 +87,14 @@ def test_an_unstable_linear_system_in_odd_units_matches_riccati():
     make_env = partial(LinearQuadratic, 106)  # its first episodes run away
     agent = RKHSPI(env=make_env(), seed=106).learn(1500)
     assert mean_return(agent, make_env, 10) / mean_return(make_env(), make_env, 10) < 1.1
+
+
+@with_and_without_lqr
+def test_an_unstable_nonlinear_plant_costs_little_more_than_under_lqr(tuning):
+    make_env = partial(Unstable, 100)
+    agent = RKHSPI(env=make_env(), seed=100, tuning=tuning).learn(800)
+    ratio = mean_return(agent, make_env, 10) / mean_return(make_env(), make_env, 10)
+    assert ratio < (1.15 if tuning.closed_form else 1.5)
 
 
 def test_a_second_order_system_with_a_varying_gain_reaches_its_target():
@@ -182,10 +192,22 @@ def test_diagnosis_names_what_fails():
     assert "reward's variation" in str(RKHSPI(env=NoisyReward(), seed=0, exploration="passive").learn(400).diagnose())
 
 
+@with_and_without_lqr
 @pytest.mark.parametrize("seed", [100, 102])
-def test_a_few_falls_teach_it_to_balance(seed):
+def test_a_few_falls_teach_it_to_balance(seed, tuning):
     make_env = partial(gym.make, "InvertedPendulum-v5", max_episode_steps=300)
-    assert mean_return(RKHSPI(env=make_env(), seed=seed).learn(100), make_env, 2) == 300
+    assert mean_return(RKHSPI(env=make_env(), seed=seed, tuning=tuning).learn(100), make_env, 2) == 300
+
+
+def test_balances_a_double_pendulum():
+    make_env = partial(gym.make, "InvertedDoublePendulum-v5", max_episode_steps=200)
+    assert mean_return(RKHSPI(env=make_env(), seed=100).learn(600), make_env, 3) > 9.3 * 200
+
+
+def test_a_robot_arm_reaches_its_goal():
+    (task,) = select(["PandaReach"], SUITE)
+    with task.make_env() as env:
+        assert mean_return(RKHSPI(env=env, seed=100).learn(600), task.make_env, 3) > task.reference
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e-17])

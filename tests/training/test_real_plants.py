@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from copy import deepcopy
 from functools import cache, partial
 
 import numpy as np
@@ -23,10 +24,15 @@ def learned(env, steps, agent=None):
 
 
 @cache
-def clean_cost():
+def clean_agent():
     agent, warning = learned(Cart(), 1000)
     assert not warning
-    return cost(agent)
+    return agent
+
+
+@cache
+def clean_cost():
+    return cost(clean_agent())
 
 
 def named_rows(warning):
@@ -106,10 +112,10 @@ def test_a_delay_is_measured_and_allowed_for(delay):
 @pytest.mark.parametrize("change", [{"slope": 0.8}, {"gain": -1.0}], ids=str)
 def test_the_agent_follows_a_changed_plant_and_says_so(change):
     make_env = partial(Cart, **change)
-    agent = learned(Cart(), 1500)[0]
+    agent = deepcopy(clean_agent())
     agent.set_env(make_env())
     warning = learned(None, 800, agent)[1]
-    assert "disagree" in warning and agent.diagnose().changed_at == pytest.approx(1500, abs=30)
+    assert "disagree" in warning and agent.diagnose().changed_at == pytest.approx(1000, abs=30)
     assert cost(agent, make_env) < 1.05 * cost(learned(make_env(), 500)[0], make_env)
 
 
