@@ -16,6 +16,10 @@ from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from rkhs_pi_agent import storage
+from rkhs_pi_agent.comparison.on_model import compare_on_model
+from rkhs_pi_agent.comparison.on_plant import compare_on_plant
+from rkhs_pi_agent.comparison.report import Comparison
+from rkhs_pi_agent.comparison.trajectory import Contender
 from rkhs_pi_agent.control.baseline import check_baseline
 from rkhs_pi_agent.data.buffer import Buffer
 from rkhs_pi_agent.data.normalization import Normalization
@@ -442,6 +446,39 @@ class RKHSPI(SB3Members):
         """Test the method's assumptions on held-out transitions. Print the result for advice."""
         check_enough(self._learner.sample())
         return self._verified().diagnose()
+
+    def compare(
+        self,
+        other: Any = None,
+        env: Environment | str | None = None,
+        *,
+        on_model: bool = False,
+        episodes: int = 10,
+        steps: int | None = None,
+        seed: int = 0,
+    ) -> Comparison:
+        """The return, error, offset, moves and excess over limits of this controller and another. Print the result.
+
+        `other` is anything that `baseline=` takes, and by default the baseline. Both are run on the same `episodes` of
+        `env`, or of the agent's own, which are cut after `steps` and not buffered. Without an environment, or with
+        `on_model`, both are simulated on models of the buffer, and the intervals include the models' error.
+        """
+        self._catch_up()
+        learner, other = self._learner, self._learner.baseline if other is None else other
+        if other is None:
+            raise ValueError("this agent has no baseline, so compare() needs the other controller: pass it")
+        if learner.solution is None:
+            raise ValueError("the agent has no controller to compare yet: call learn(), or observe() and refit()")
+        if on_model and env is not None:
+            raise ValueError("on_model=True runs no environment: leave out one of the two")
+        contenders = Contender(learner.controller, self._spaces), Contender.of(other, self._spaces)
+        steps = None if steps is None else whole_number("steps", steps, 1, 10**9)
+        plan = whole_number("episodes", episodes, 2, 10**9), steps, whole_number("seed", seed, 0, 2**53)
+        env = self.env if env is None else as_environment(env)
+        if on_model or env is None:
+            return compare_on_model(learner.snapshot(), contenders, *plan)
+        self._spaces.check_same(spaces_of(env))
+        return compare_on_plant(learner.problem, contenders, env, *plan)
 
     def _read(self, observation: Any) -> tuple[Array, bool]:
         rows, batched = self._spaces.flatten(observation)

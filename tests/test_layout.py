@@ -11,8 +11,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGE = "rkhs_pi_agent"
 TOP_DOWN = (
-    *("cli", "experiments", "offline", "__init__", "agent", "sb3", "export", "storage", "training", "diagnosis"),
+    *("cli", "experiments", "offline", "__init__", "agent", "sb3", "export", "storage", "comparison"),
     *(
+        "training",
+        "diagnosis",
         "control",
         "solvers",
         "linear",

@@ -11,6 +11,7 @@ from rkhs_pi_agent.experiments.environments import random_layout, random_target
 from rkhs_pi_agent.experiments.measurements import (
     ablation,
     control,
+    coverage,
     cstr,
     durability,
     faulty_plants,
@@ -45,7 +46,7 @@ PANDA = {
 }
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
-SEEDS |= {"real-time": 1}
+SEEDS |= {"real-time": 1, "compare-coverage": 40}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -75,6 +76,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "rescaled": {"rescaled-pendulum": partial(control.rescaled_return, *TIMED_TASKS["pendulum"])},
     "latency": {f"latency-{name}": partial(speed.latency, *task) for name, task in TIMED_TASKS.items()},
     "real-time": {"real-time": real_time.ticks},
+    "compare-coverage": {"compare-coverage": coverage.held},
     "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
@@ -135,6 +137,9 @@ def summary(results: dict[str, list[dict]]) -> str:
     rows, notes = [], [note for name, note in ablation.substitution_notes().items() if name in results]
     for name, by_seed in results.items():
         for figure in (figure for figure, value in by_seed[0].items() if isinstance(value, int | float)):
+            if name == "compare-coverage":
+                notes.append(f"The interval of {figure} held {sum(each[figure] for each in by_seed)} of {len(by_seed)}")
+                continue
             spread = np.quantile([result[figure] for result in by_seed], [0.5, 0, 1])
             rows.append([name, figure, *(f"{value:.4g}" for value in spread), str(len(by_seed))])
         if winners := format_counts(result["candidate"] for result in by_seed if result.get("candidate")):
