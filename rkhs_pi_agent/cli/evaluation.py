@@ -1,6 +1,7 @@
 """Scoring saved runs on the same episodes."""
 
 import shutil
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,6 +10,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.cli.control_options import find_baseline
+from rkhs_pi_agent.comparison.report import Comparison
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.episodes import Episode, run_episodes
 from rkhs_pi_agent.experiments.references import reference_for
@@ -56,6 +60,18 @@ def evaluate(directory: Path, episodes: int) -> Evaluation:
         reference = reference_for(env)
         best_cost = reference.best_cost() if reference else None
     return Evaluation(directory, run, model, run_episodes(model, run.make_env, episodes), best_cost)
+
+
+def compare(directory: Path, baseline: str | None, on_model: bool, episodes: int) -> Comparison | None:
+    """With the `baseline`, or else the run's own. None unless the run is the agent's, and there is one."""
+    run = Run.read(directory)
+    if run.algo != algorithms.AGENT or not (name := baseline or run.settings.get("baseline")):
+        if on_model:
+            raise ValueError(f"--on-model compares a run of {algorithms.AGENT} with a baseline: give both")
+        return None
+    with closing(run.make_env()) as env:
+        agent = RKHSPI.load(directory / MODEL, env)
+        return agent.compare(find_baseline(name, env), on_model=on_model, episodes=max(episodes, 2))
 
 
 def comparison_table(evaluations: list[Evaluation]) -> str:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli.evaluation import Evaluation
+from rkhs_pi_agent.comparison.report import Comparison
 from rkhs_pi_agent.experiments.slit_plots import LOG_PSI_LABEL, draw_wall, on_slit, shade_log_psi
 from rkhs_pi_agent.experiments.tables import printable
 from rkhs_pi_agent.numerics.arrays import Array
@@ -33,6 +34,17 @@ def draw_evaluations(evaluations: list[Evaluation], directory: Path) -> list[Pat
         for name, figure in figures.items():
             figure.savefig(directory / name, dpi=110)
     return [directory / name for name in figures]
+
+
+def draw_comparisons(comparisons: list[Comparison | None], directory: Path) -> list[Path]:
+    """One picture for each run that has a comparison. Those after the first run's are numbered by their place."""
+    paths = []
+    for place, comparison in enumerate(comparisons, 1):
+        if comparison:
+            directory.mkdir(parents=True, exist_ok=True)
+            paths.append(directory / ("comparison.png" if place == 1 else f"comparison_{place}.png"))
+            comparison.plot(paths[-1])
+    return paths
 
 
 def _learning_curves(evaluations: list[Evaluation]) -> Figure:

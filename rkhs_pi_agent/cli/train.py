@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rkhs_pi_agent.cli import control_options
 from rkhs_pi_agent.cli.arguments import keywords, whole
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.rendering import disable_rendering
@@ -52,12 +53,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--resume", action="store_true", help="continue the run in DIR; --steps may raise its total")
     add("--quiet", action="store_true", help="no progress bar")
+    control_options.add_options(parser)
 
 
 def execute(options: argparse.Namespace) -> None:
     from rkhs_pi_agent.cli.training import train
 
-    settings = keywords(options.settings) | ({"estimator": options.estimator} if options.estimator else {})
+    own = control_options.given_settings(options) | ({"estimator": options.estimator} if options.estimator else {})
+    settings = keywords(options.settings) | own
     given: dict[str, Any] = {
         "env": options.env and options.env.strip(),
         "algo": options.algo and algorithms.canonical(options.algo),
@@ -69,6 +72,7 @@ def execute(options: argparse.Namespace) -> None:
     resume = options.resume and (holds_run(options.out) or not options.env)
     if resume:
         run = Run.read(options.out)
+        given["settings"] = run.settings | settings
         for name in (name for name, value in given.items() if value != getattr(run, name)):
             raise ValueError(f"the run to resume has {name} {getattr(run, name)!r}: keep it, or choose another --out")
     elif options.env:
@@ -76,8 +80,9 @@ def execute(options: argparse.Namespace) -> None:
         run.settings = algorithms.tuned_settings(run.algo, run.env, options.steps or run.steps) | run.settings
     else:
         raise ValueError("no environment was named: add --env, such as --env DoubleSlit-v0")
-    if options.estimator and run.algo != algorithms.AGENT:
-        raise ValueError(f"--estimator is a setting of {algorithms.AGENT}, not of {run.algo}: leave it out")
+    if own and run.algo != algorithms.AGENT:
+        flag = next(iter(own)).replace("_", "-")
+        raise ValueError(f"--{flag} is a setting of {algorithms.AGENT}, not of {run.algo}: leave it out")
     run.steps = options.steps or run.steps
     if "render_mode" not in run.env_kwargs:
         disable_rendering()

@@ -13,6 +13,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from rkhs_pi_agent import RKHSPI
+from rkhs_pi_agent.cli.control_options import as_keywords
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.episodes import mean_return
 from rkhs_pi_agent.storage.runs import MODEL, Run, holds_run, installed_versions, sole_writer
@@ -85,11 +86,12 @@ def _train(run: Run, directory: Path, checkpoints: int, resume: bool, progress_b
             f"only {algorithms.AGENT} can resume, as a baseline's buffer is not saved: choose another --out"
         )
     with run.make_env() as env:
+        settings = as_keywords(run.settings, env)
         if resume and (directory / MODEL).exists():
-            model = RKHSPI.load(directory / MODEL, env)
+            model = RKHSPI.load(directory / MODEL, env, baseline=settings.get("baseline"))
         else:
             checked = env if run.algo == algorithms.AGENT else _Finite(env)
-            model = algorithms.create(run.algo, checked, run.seed, run.settings)
+            model = algorithms.create(run.algo, checked, run.seed, settings)
         if model.num_timesteps > run.steps:
             raise ValueError(f"the run has already taken {model.num_timesteps:,} steps: raise --steps")
         run.versions, run.steps_done = installed_versions(), model.num_timesteps
