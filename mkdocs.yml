@@ -25,7 +25,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Guides: [your-environment.md, logs.md, workflows.md, deploying.md, commands.md]
+  - Guides: [your-environment.md, running.md, trusting.md, logs.md, workflows.md, deploying.md, commands.md]
   - Method: [algorithm.md, paper.md]
   - Measurements: [results.md, benchmark.md, environments.md]
   - Interface: [api.md, reference.md, files.md]
