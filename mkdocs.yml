@@ -25,7 +25,10 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Guides: [your-environment.md, running.md, trusting.md, logs.md, workflows.md, deploying.md, commands.md]
-  - Method: [algorithm.md, paper.md]
-  - Measurements: [results.md, benchmark.md, environments.md]
-  - Interface: [api.md, reference.md, files.md]
+  - your-environment.md
+  - workflows.md
+  - logs.md
+  - deploying.md
+  - algorithm.md
+  - results.md
+  - Reference: [api.md, reference.md, commands.md, files.md, paper.md, benchmark.md, environments.md]
