@@ -149,11 +149,16 @@ def dirty_and_changed():
     return Sample(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Sample)))
 
 
+@cache
+def found_in_own_units():
+    return found(dirty_and_changed())
+
+
 @given(st.lists(st.integers(-12, 12), min_size=3, max_size=3), st.lists(st.floats(-1e6, 1e6), min_size=3, max_size=3))
 def test_no_unit_or_offset_matters(exponents, offsets):
     sample, units = dirty_and_changed(), 10.0 ** np.array(exponents)
     states, next_states = ((each + offsets[1:]) * units[1:] for each in (sample.states, sample.next_states))
-    expected = found(sample)
+    expected = found_in_own_units()
     assert expected[0] and expected[1] and expected[2] == 600
     costs = (sample.costs + offsets[0]) * units[0]
     assert found(replace(sample, states=states, next_states=next_states, costs=costs)) == expected
