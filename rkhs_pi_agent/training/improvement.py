@@ -15,7 +15,7 @@ from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.solvers.discounted.iteration import Improvement, solve_discounted
-from rkhs_pi_agent.solvers.discounted.origins import Origins, lowest_ordinary
+from rkhs_pi_agent.solvers.discounted.origins import Origins, runaway_reward
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
 from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
 from rkhs_pi_agent.solvers.discounted.regulation import best_gaussian, first_as_good, with_regulator
@@ -124,10 +124,10 @@ class Improver:
         reward, discount = reward_for(state, model, self.modelling.filter), self.discount**model.repeat
         lowest = self._lowest
         unit = float(np.maximum(rewards, lowest).std() or abs(rewards[0]) or 1e-3)
-        ends = [model.termination.low, model.termination.high] if model.termination else []
-        bounds = [*(model.repeat * each / (1 - discount) for each in (lowest, rewards.max())), *ends]
-        # What is left of the bonus would make termination look too dear.
-        ceiling = max(*bounds, 0) if model.termination and model.reward and regime is not EXPLORING else np.inf
+        ceiling = np.inf
+        if model.termination and model.reward and regime is not EXPLORING:
+            # What is left of the bonus would make termination look too dear.
+            ceiling = max(rewards.max() * model.repeat / (1 - discount), model.termination.high, 0)
         if regime is EXPLORING:
             rewarded = successes(self.modelling.sample, state.episode_steps)[self._windows.rows.max(axis=0)]
             reward = shaped(reward, self._windows, rewarded, model.set_points, unit, state.tuning.shaping)
@@ -145,7 +145,7 @@ class Improver:
             scale=model.repeat * unit,
             bonus=bonus_for(state, model, self._windows, regime),
             prior=prior,
-            span=float(np.ptp(bounds)),
+            runs_away=lowest > -np.inf,
             step=min(1.0, 0.25 / float(model.moves.rate.max())) if model.moves else 1.0,
             paths=state.tuning.paths,
             ceiling=ceiling,
@@ -229,7 +229,7 @@ class Improver:
 
     @cached_property
     def _lowest(self) -> float:
-        return lowest_ordinary(self.modelling.sample, running_rewards(self.modelling.sample))
+        return runaway_reward(self.modelling.sample, running_rewards(self.modelling.sample))
 
     @cached_property
     def _origins(self) -> Origins:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rkhs_pi_agent.control.controller import Controller
-from rkhs_pi_agent.data.buffer import Buffer, Transitions, check_capacity, most_transitions
+from rkhs_pi_agent.data.buffer import FIRST_TRIAL, Buffer, Transitions, check_capacity, most_transitions
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.sample import Sample
@@ -144,8 +144,10 @@ class Learner:
         return self.exploration
 
     def solve(self) -> None:
-        """Bring `solution` up to date. If a trial is under way, that ends."""
-        self.adopt(*(fitting.conclude if self._has_trials else fitting.solve)(self.snapshot()))
+        """Bring `solution` up to date. A trial, under way or made when the data was nearly the same, has its say."""
+        actors = self.buffer.transitions.actors
+        is_recent = (actors[-len(actors) // 5 :] >= FIRST_TRIAL).any()
+        self.adopt(*(fitting.conclude if self._has_trials or is_recent else fitting.solve)(self.snapshot()))
 
     def adopt(self, solution: Solution, winner: Candidate) -> None:
         self.solution, self.candidates, self.on_trial, self._has_trials = solution, (winner,), None, False

@@ -148,7 +148,13 @@ class Evidence:
         poor = max(
             np.quantile(returns, 0.1), best - 5 * (best - np.median(returns)) - 5 * luck - abs(best - estimate.value)
         )
-        return float(np.clip((best - estimate.value) / max(best - poor, 2 * luck, 1e-300), 0, 1))
+        return float(np.clip((best - estimate.value) / max(best - poor, 2 * luck, self._least_gain(best)), 0, 1))
+
+    def _least_gain(self, best: float) -> float:
+        """Where most episodes are alike, their spread is no measure of what matters."""
+        rewards = -self.sample.costs[np.isfinite(self.sample.costs) & ~self.sample.ended]
+        usual = float(np.ptp(np.quantile(rewards, [0.1, 0.98]))) if len(rewards) else 0.0
+        return max(0.1 * self.steps * usual, 0.3 * abs(best) * bool(self.sample.ended.any()), 1e-300)
 
 
 def improves(fresh: Estimate, tried: Estimate) -> bool:

@@ -73,7 +73,7 @@ def solve_discounted(
             for name in ("origins", "values", "actions", "importance")
         )
         sizes = np.full(settings.descent_steps, min(1, 1.5 * (1 - done / iterations)))
-        precision = _relative_precision(values[0], objective.span)
+        precision = _relative_precision(values[0]) if objective.runs_away else np.ones(len(importance))
         value_descent = value_descent or _descent_of(value, values, precision**2)
         value_descent.run(states, values, precision**2, settings.value_step * sizes, rng)
         importance = np.minimum(importance * precision, 5 * np.mean(importance * precision))
@@ -85,10 +85,10 @@ def solve_discounted(
     return Improvement(policy, objective.correction, trust)
 
 
-def _relative_precision(values: Array, span: float) -> Array:
-    """Beyond the ordinary span only relative errors count, or a few diverging paths would decide the whole fit."""
+def _relative_precision(values: Array) -> Array:
+    """Far under the usual values only relative errors count, or a few diverging paths would decide the whole fit."""
     top, median = np.quantile(values, [0.95, 0.5])
-    return 1 / np.maximum((top - values) / (max(span, 3 * (top - median)) + 1e-30), 1)
+    return 1 / np.maximum((top - values) / (3 * (top - median) + 1e-30), 1)
 
 
 def _descent_of(value: KernelExpansion, targets: Array, odds: Array) -> Descent:

@@ -11,19 +11,22 @@ from rkhs_pi_agent.numerics.arrays import Array, columns
 from rkhs_pi_agent.tuning import TUNING, Mixture
 
 
-def lowest_ordinary(sample: Sample, rewards: Array) -> float:
-    """Below this reward a plant has run away: it is far under the median, and no episode began or recovered there.
+def runaway_reward(sample: Sample, rewards: Array) -> float:
+    """The reward below which states are left out, if the plant runs away, and otherwise minus infinity.
 
-    Such states would set the scale of every regression, and leave no precision where the policy has to work.
+    It does if some rewards lie far under the median, and under any that an episode began with or recovered from. Those
+    would set the scale of every regression, and leave no precision near the starts, where the policy has to work.
     """
-    median, top = np.quantile(rewards, [0.5, 0.98])
-    if top == median:
-        return float(rewards.min())
+    median, good, top = np.quantile(rewards, [0.5, 0.75, 0.98])
+    if top == median or sample.ended.any():
+        return -np.inf
     steps, episodes = ages(linked(sample)[1])
     last_good = np.full(len(sample), -1)
     np.maximum.at(last_good, episodes, np.where(rewards >= median, steps, -1))
     recovered = rewards[sample.first | (steps <= last_good[episodes])].min()
-    return float(max(top - max(5 * (top - median), 1.5 * (top - recovered)), rewards.min()))
+    if top - rewards.min() <= max(5 * (top - median), 1.5 * (top - recovered)):
+        return -np.inf
+    return float(min(top - 4 * (top - rewards[sample.first].min(initial=top)), good))
 
 
 class Origins:

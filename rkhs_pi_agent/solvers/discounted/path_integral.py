@@ -37,7 +37,7 @@ class Objective:
     prior: BehaviourPrior | None = None  # its cost is in that scale too
     unknown_value: float = 0.0
     optimism: float = 0.0
-    span: float = np.inf  # of the values that ordinary rewards give
+    runs_away: bool = False  # whether values have no floor
     step: float = 1.0  # the size of the actions that matter
     paths: Paths = TUNING.paths
     ceiling: float = np.inf  # no state is worth more
