@@ -27,7 +27,9 @@ nav:
   - tutorial.md
   - your-environment.md
   - workflows.md
+  - running.md
   - logs.md
+  - trusting.md
   - deploying.md
   - algorithm.md
   - results.md
