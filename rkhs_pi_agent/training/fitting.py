@@ -84,7 +84,8 @@ def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     if len(tried := list(filter(solver.evidence.has_tried, state.candidates))) > 1 and solver.evidence.has_lost(
         *tried[::-1]
     ):
-        near = solver.evidence.best_tried(tried, tried[-1].controller)[0]
+        best = solver.evidence.best_tried(tried, tried[-1].controller)[0]
+        near = None if best is tried[-1] else best
     candidate = solver.candidate(near, for_trial=True)
     diagnosis = solver.validation(candidate.controller)
     return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis, next_leeway(state)), candidate
