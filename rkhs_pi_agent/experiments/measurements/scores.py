@@ -13,6 +13,7 @@ from rkhs_pi_agent.experiments.measurements import (
     control,
     coverage,
     cstr,
+    devices,
     durability,
     faulty_plants,
     real_time,
@@ -46,7 +47,7 @@ PANDA = {
 }
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
-SEEDS |= {"real-time": 1, "compare-coverage": 40}
+SEEDS |= {"real-time": 1, "compare-coverage": 40, "motor-drive": 3, "drone": 3}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -103,6 +104,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
         "reward-offset": partial(reliability.regulator, -10_000),
         "reward-no-offset": partial(reliability.regulator, 0),
     },
+    "devices": {"motor-drive": devices.motor_drive, "drone": devices.drone},
     "cstr": {"cstr-agent": cstr.agent, "cstr-linear": cstr.linear_design, "cstr-nmpc": cstr.oracle},
     "dirty": {
         f"{name}-{glitch}": partial(faulty_plants.learn_on, name, glitch)
