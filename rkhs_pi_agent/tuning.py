@@ -59,6 +59,7 @@ class Caution:
     first_authority: float = 0.06
     growth: float = 1.7  # of the authority, at each refit after predictions have come true
     surprise: float = 1.6  # they have if the errors on new transitions are at most this many times the old
+    steps_lost: int = 3  # in a row, in states that the model does not know, after which a trial is given up
     effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
     margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error
     gain_error: float = 0.15  # the share by which a predicted change may fall short, beyond that margin

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rkhs_pi_agent.control.guard import Guard
+from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.filtering.fitting import Identified
 from rkhs_pi_agent.filtering.predictor import Predictor
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.arrays import Array, evenly, standardised
 from rkhs_pi_agent.tuning import Caution
 
 STEPS_CHECKED = 8  # for each limit
@@ -29,6 +30,8 @@ def fit_guard(
 
     constraints = []
     for entry, sides in limits.items():
+        if not has_steady_effect(identified, entry):
+            continue
         slopes = steps[:, :, entry] * identified.needs.free
         for sign, bound in zip((-1, 1), sides, strict=True):
             if not np.isfinite(bound):
@@ -46,6 +49,33 @@ def fit_guard(
         return None
     of_past, of_levels, directions = (np.stack(each, axis=-1) for each in zip(*constraints, strict=True))
     return Guard(replace(predictor.readout, lagged=of_past, levels=of_levels), directions.T)
+
+
+def has_steady_effect(identified: Identified, entry: int) -> bool:
+    """Whether the actions push an entry the same way in most states, as a linear guard assumes.
+
+    Their effect is regressed as linear in the state and in its cosine and sine, since it may turn with an angle. It is
+    unsteady if that removes most of the error, and varies by more than its mean.
+    """
+    past, periods = identified.past, identified.predictor.readout.geometry.periods
+    rows = np.flatnonzero(identified.usable & (past.ages > identified.dead_time))
+    rows = rows[evenly(len(rows), 2_000)]
+    if not len(rows):
+        return True
+    states, phases = past.sample.states[rows].T, 2 * np.pi / periods[periods > 0, None]
+    states = standardised(
+        np.vstack([states, np.cos(phases * states[periods > 0]), np.sin(phases * states[periods > 0])])
+    )
+    actions = past.sample.actions[chains(past.preceding, rows, identified.dead_time + 1)[-1]].T
+    lifted, target = np.vstack([np.ones(len(rows)), states]), past.changes[rows, entry]
+    design = np.vstack([lifted, *(action * lifted for action in actions)])
+    if len(rows) < 2 * len(design):
+        return True
+    steady = np.vstack([lifted, actions])
+    weights, plain = (np.linalg.lstsq(each.T, target, rcond=1e-6)[0] for each in (design, steady))
+    effects = weights.reshape(-1, len(lifted))[1:] @ lifted
+    varies = effects.var(axis=1).sum() > (effects.mean(axis=1) ** 2).sum()
+    return not (varies and np.std(target - weights @ design) < np.std(target - plain @ steady) / 2)
 
 
 def surprise(identified: Identified, earlier: Predictor, count: int) -> Array:

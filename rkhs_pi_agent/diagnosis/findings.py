@@ -60,6 +60,7 @@ class Diagnosis:
         regret: Of the way from a poor episode to the best stretch of episodes seen, what its estimated return lacks.
         correction_trust: Of the importance-weighted correction of the model, what cross-validation let the solver use.
         violations: The steps of learning that ended beyond one of the `limits`.
+        unguarded: Whether there are limits, but the actions' effect on their entries cannot be predicted.
     """
 
     dynamics_error: float
@@ -87,6 +88,7 @@ class Diagnosis:
     regret: float = nan
     correction_trust: float = nan
     violations: int = 0
+    unguarded: bool = False
 
     def findings(self) -> list[str]:
         """The cause and the remedy of each fault. Symptoms are given only where no cause has been found."""
@@ -108,6 +110,11 @@ class Diagnosis:
             yield f"The importance-weighted correction of the model was trusted to {self.correction_trust:.0%}."
 
     def _failures(self) -> Iterator[str]:
+        if self.unguarded:
+            yield (
+                "The limits are not guarded: a linear prediction shows no steady effect of the actions on them, so "
+                "only a penalty keeps the policy from them. Take more steps, and keep an interlock."
+            )
         if self.violations:
             yield (
                 f"A limit was passed on {_steps(self.violations)} of learning. The guard is statistical: "

@@ -37,6 +37,7 @@ class Explorer:
         self._learner, self._noise = learner, Noise((count, learner.problem.spaces.action_size), rng)
         self.history: History | None = None
         self._baseline = Baseline(learner.baseline, learner.problem.spaces, count) if learner.has_baseline else None
+        self._steps_lost = 0
         had_baseline = len(learner.buffer) > 0 and bool((learner.buffer.transitions.actors == BASELINE).any())
         self._lacks_baseline = had_baseline and not learner.has_baseline
 
@@ -60,7 +61,7 @@ class Explorer:
             if self._baseline and (controller.policy is None or not learner.exploration):
                 means, actor = centres, BASELINE
             elif self._baseline:
-                means = np.where(self._is_unknown(controller, history, means)[:, None], centres, means)
+                means = self._or_baseline(controller, history, means, centres)
             means = means.clip(centres - reach, centres + reach)
             std = learner.settings.exploration_std or np.minimum(spread.std, leeway.stds)
             actions, means, stds = self._noise.perturb(means, std, spread.correlation)
@@ -75,10 +76,20 @@ class Explorer:
             learner.interventions += int((kept != unguarded).any(axis=1).sum())
         return Draw(kept, means, stds, actor)
 
+    def _or_baseline(self, controller: Controller, history: History, actions: Array, baseline: Array) -> Array:
+        """The `baseline` acts where the model does not know. A trial that keeps the plant there has failed."""
+        learner, is_lost = self._learner, self._is_unknown(controller, history, baseline)
+        self._steps_lost = self._steps_lost + 1 if is_lost.any() else 0
+        if learner.on_trial and self._steps_lost >= learner.tuning.caution.steps_lost:
+            learner.abandon_trial()
+        if not learner.on_trial:
+            is_lost |= self._is_unknown(controller, history, actions)
+        return np.where(is_lost[:, None], baseline, actions)
+
     def _is_unknown(self, controller: Controller, history: History, actions: Array) -> Array:
-        """Whether the model has no data near each state and action. A trial is of the policy alone."""
+        """Whether the model has no data near each state and action."""
         exploration, filter_ = self._learner.exploration, controller.filter
-        if self._learner.on_trial or not (exploration and isinstance(model := exploration.model, PlantModel)):
+        if not (exploration and isinstance(model := exploration.model, PlantModel)):
             return np.zeros(len(actions), bool)
         states = controller.states(history)
         if filter_ and filter_.rate is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.data.buffer import FIRST_TRIAL
 from rkhs_pi_agent.diagnosis.excitation import find_defect
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
 from rkhs_pi_agent.diagnosis.verdict import Verdict
@@ -139,6 +140,7 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis:
         delay=identified.dead_time if remembers or gain > state.tuning.memory.min_gain else 0,
         history=len(filter_.readout.lagged) if filter_ and remembers else 0,
         changed_at=state.screened.change,
+        unguarded=bool(state.problem.requirements.limits and state.solution and not state.solution.controller.guard),
         violations=violations(state.problem, state.transitions),
         poor_excitation=defect.message if defect else None,
         **vars(state.solution.verdict) if state.solution else {},
@@ -167,8 +169,8 @@ def _solution(
 
 
 def _was_held_back(state: LearningState, evidence: Evidence, tried: Candidate | None) -> bool:
-    """Whether the authority kept its trial so close to the baseline that what it earned is the baseline's."""
+    """Whether every trial was given up, or the authority kept this one too close to the baseline to count."""
     if not (tried and evidence.has_tried(tried) and state.exploration):
-        return False
+        return bool((state.transitions.actors >= FIRST_TRIAL).any())
     is_comparable = tried.controller.filter == state.exploration.controller.filter
     return is_comparable and evidence.distance(tried.controller, tried) > state.tuning.trials.max_step

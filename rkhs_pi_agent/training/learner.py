@@ -143,6 +143,9 @@ class Learner:
         self._has_trials = True
         return self.exploration
 
+    def abandon_trial(self) -> None:
+        self.candidates, self.on_trial = self.candidates[:-1], None
+
     def solve(self) -> None:
         """Bring `solution` up to date. A trial, under way or made when the data was nearly the same, has its say."""
         actors = self.buffer.transitions.actors
