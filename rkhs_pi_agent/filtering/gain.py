@@ -73,7 +73,7 @@ class MemoryTest:
 
     @cached_property
     def _readings(self) -> Array:
-        return find_encoding(self.past.sample, unwrapped=False)(self.past.sample.states[self._paths[0]])
+        return find_encoding(self.past.sample, unwrapped=True)(self.past.sample.states[self._paths[0]])
 
     @cached_property
     def _changes(self) -> Array:
