@@ -26,7 +26,6 @@ nav:
   - index.md
   - tutorial.md
   - your-environment.md
-  - workflows.md
   - running.md
   - logs.md
   - trusting.md
