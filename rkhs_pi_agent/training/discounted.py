@@ -15,10 +15,11 @@ from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
 from rkhs_pi_agent.solvers.discounted.simulation import simulate
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
-from rkhs_pi_agent.training.improvement import Improver
+from rkhs_pi_agent.training.improvement import improve
 from rkhs_pi_agent.training.modelling import Modelling
 from rkhs_pi_agent.training.objective import EXPLORING, FINAL, FROM_A_LOG, reward_for
 from rkhs_pi_agent.training.selection import Evidence
+from rkhs_pi_agent.training.setup import Setup
 from rkhs_pi_agent.training.state import Candidate
 from rkhs_pi_agent.tuning import Schedule
 
@@ -41,21 +42,19 @@ class Discounted(Modelling):
     def exploring(self) -> Controller:
         if self.state.settings.exploration == "passive":
             return self._controller(None)
-        return self._controller(
-            Improver(self, EXPLORING, self.discount).improve(self._last, self._iterations(1)).policy
-        )
+        return self._controller(improve(Setup(self, EXPLORING, self.discount), self._last, self._iterations(1)).policy)
 
     def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
         state, schedule = self.state, self.state.tuning.schedule
         is_log = not (near or for_trial) and np.mean(self.sample.actors == LOGGED) > 0.5
-        improver = Improver(self, FROM_A_LOG if is_log else FINAL, self.discount)
+        setup = Setup(self, FROM_A_LOG if is_log else FINAL, self.discount)
         iterations = self._iterations(schedule.trial_multiple if for_trial else 1 if near else schedule.final_multiple)
         if near or for_trial:
             iterations = max(iterations, schedule.first_trial_iterations // (1 + 2 * len(state.candidates)))
         if near:
-            improved = improver.improve(near.controller, iterations, state.tuning.trials.max_step)
+            improved = improve(setup, near.controller, iterations, state.tuning.trials.max_step)
         else:
-            improved = improver.improve(self._last, iterations)
+            improved = improve(setup, self._last, iterations)
         return Candidate(
             improved.policy.actor.name, state.next_number, self._controller(improved.policy), improved.trust
         )

@@ -82,11 +82,9 @@ def refit(state: LearningState) -> ExplorationState:
 def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     """The model, and a candidate to try. After a trial that lost to an earlier one, it goes on from the winner."""
     solver, near = solver_for(state, may_restart=True), None
-    if len(tried := list(filter(solver.evidence.has_tried, state.candidates))) > 1 and solver.evidence.has_lost(
-        *tried[::-1]
-    ):
-        best = solver.evidence.best_tried(tried, tried[-1].controller)[0]
-        near = None if best is tried[-1] else best
+    tried = list(filter(solver.evidence.has_tried, state.candidates))
+    if len(tried) > 1 and solver.evidence.has_lost(tried[-1], *tried[:-1]):
+        near = solver.evidence.best_tried(tried, tried[-1].controller)[0]
     candidate = solver.candidate(near, for_trial=True)
     diagnosis = solver.validation(candidate.controller)
     return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis, next_leeway(state)), candidate
@@ -100,11 +98,10 @@ def solve(state: LearningState) -> tuple[Solution, Candidate]:
     if evidence.simulate is None or not evidence.episodes.rows.size:
         return _solution(state, solver, fresh, None, None), fresh
     estimate = evidence.estimate(fresh)
-    for earlier in state.candidates[-1:]:
-        if earlier.controller.filter == fresh.controller.filter and is_clearly_worse(
-            estimate, old := evidence.estimate(earlier)
-        ):
-            return _solution(state, solver, earlier, earlier, old), earlier
+    if state.candidates and (earlier := state.candidates[-1]).controller.filter == fresh.controller.filter:
+        so_far = evidence.estimate(earlier)
+        if is_clearly_worse(estimate, so_far):
+            return _solution(state, solver, earlier, earlier, so_far), earlier
     return _solution(state, solver, fresh, None, estimate), fresh
 
 
@@ -151,15 +148,13 @@ def _solution(
     state: LearningState, solver: Solver, chosen: Candidate, tried: Candidate | None, estimate: Estimate | None
 ) -> Solution:
     """`tried` is the candidate whose episodes speak for the `chosen` one."""
-    verdict = Verdict(chosen.name, correction_trust=chosen.correction_trust)
+    verdict, evidence = Verdict(chosen.name, correction_trust=chosen.correction_trust), solver.evidence
     if estimate:
-        verdict = replace(verdict, regret=solver.evidence.regret(estimate))
-    if (
-        estimate
-        and state.has_baseline
-        and (solver.evidence.baseline_leads(estimate, tried or chosen) or _was_held_back(state, solver.evidence, tried))
-    ):
-        verdict = replace(verdict, candidate="baseline")
+        verdict = replace(verdict, regret=evidence.regret(estimate))
+        if state.has_baseline and (
+            _was_held_back(state, evidence, tried) or evidence.baseline_leads(estimate, tried or chosen)
+        ):
+            verdict = replace(verdict, candidate="baseline")
     episodes = Episodes.of(state.sample, state.episode_steps)
     if tried and (own := episodes.actors == tried.number).any():
         lengths = np.where(episodes.terminated, state.episode_steps, episodes.steps)[own]
