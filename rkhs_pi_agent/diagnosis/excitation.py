@@ -37,9 +37,11 @@ def find_defect(
 ) -> Defect | None:
     """`entries` are those of the action that its bounds leave free, and `names` are those of all.
 
-    The state's `set_points` move the plant only through the actions, so their changes are excitation.
+    The state's `set_points` move the plant only through the actions, so their changes are excitation, however rare.
     """
-    states, next_states = (np.delete(each, list(set_points), axis=1) for each in (states, next_states))
+    set_points = list(set_points)
+    is_aimed = (states[:, set_points] != next_states[:, set_points]).any()
+    states, next_states = (np.delete(each, set_points, axis=1) for each in (states, next_states))
     if len(states) < MIN_TRANSITIONS or not len(entries):
         return None
     if np.array_equal(states, next_states):
@@ -61,7 +63,7 @@ def find_defect(
         return None
     innovations = _innovations(states, actions[:, entries])
     stepped = np.array([_is_stepped(states, actions[:, entries], entry) for entry in range(len(entries))])
-    if (determined := (np.quantile(innovations, 0.9, axis=0) < 0.05) & ~stepped).any():
+    if (determined := (np.quantile(innovations, 0.99 if is_aimed else 0.9, axis=0) < 0.05) & ~stepped).any():
         total = bool(np.quantile(innovations, 0.99, axis=0).max() < 1e-3 and not stepped.any())
         others = " and the other entries" if len(entries) > 1 else ""
         return Defect(

@@ -10,7 +10,7 @@ from rkhs_pi_agent.offline.responses import Response
 from rkhs_pi_agent.offline.returns import ReturnEstimate
 
 MAX_OUTSIDE_DATA = 0.1
-MIN_GAIN_MARGIN = 1.5
+MIN_GAIN_MARGIN = 1.2  # on the worst of four models, each of only half the log
 MAX_OFFSET = 0.25  # of a change of set point
 MAX_LOAD_ERROR = 2.0  # times the logged controller's
 
@@ -51,11 +51,15 @@ def of_predictions(errors: Array, no_change_errors: Array) -> Iterator[Doubt]:
         )
 
 
+def has_margin(response: Response) -> bool:
+    return (response.gain_margin or 0) >= MIN_GAIN_MARGIN
+
+
 def of_response(response: Response, logged: Response | None) -> Iterator[Doubt]:
-    calmer = f"calm it with --move-cost or --max-rate, or {SHORT_TEST}"
+    calmer = f"{SHORT_TEST}; or calm the controller with a larger --move-cost"
     if response.gain_margin is None:
         yield Doubt("the loop oscillates or runs away on a model of half of the log", calmer)
-    elif response.gain_margin < MIN_GAIN_MARGIN:
+    elif not has_margin(response):
         yield Doubt(f"the loop would oscillate if the plant's gain were {MIN_GAIN_MARGIN:g} times the model's", calmer)
     elif (response.offset or 0) > max(MAX_OFFSET, (logged and logged.offset) or 0):
         yield Doubt("the loop does not reach its set point on models of half of the log", SHORT_TEST)

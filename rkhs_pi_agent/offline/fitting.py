@@ -24,6 +24,7 @@ from rkhs_pi_agent.offline.record import FIT_RECORD, write_record
 from rkhs_pi_agent.offline.report import FitReport
 from rkhs_pi_agent.offline.tables.columns import Columns, locate
 from rkhs_pi_agent.offline.time_scale import find_stride, strided
+from rkhs_pi_agent.offline.tracking import calm_until_robust, tracking_settings
 from rkhs_pi_agent.settings import whole_number
 from rkhs_pi_agent.storage.files import user_path
 
@@ -90,7 +91,7 @@ def fit_log(
         stride = find_stride(with_target_entries(log)) if stride is None else whole_number("stride", stride, 1, 10**6)
         _check_length(log := strided(log, stride), stride)
         agent, report = _fit(with_target_entries(log), settings)
-    if log.fixed_targets:
+    if log.track or log.fixed_targets:
         solution, agent = agent._learner.solution, _observing(log, settings)
         assert solution
         agent._learner.solution = built_in(solution, np.array(list(log.fixed_targets.values())), agent._learner)
@@ -101,7 +102,7 @@ def fit_log(
 
 
 def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
-    agent = _observing(log, settings)
+    agent = _observing(log, settings | tracking_settings(log))
     learner, names = agent._learner, log.columns.actions
     sample = learner.sample()
     defect = find_defect(
@@ -112,7 +113,9 @@ def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
     if left_out := learner.snapshot().screened.warning(log.origins.describe):
         warnings.warn(left_out, DiagnosisWarning, stacklevel=3)
     learner.solve()  # `refit` would first solve for an exploring policy, which seeks the model's gaps
-    report = Judging(log, learner, agent.diagnose(), np.random.default_rng(learner.seed)).report()
+    judging = Judging(log, learner, np.random.default_rng(learner.seed))
+    loops = calm_until_robust(judging)
+    report = judging.report(agent.diagnose(), loops)
     if defect:
         report = replace(report, log_doubts=[Doubt(defect.cause, SHORT_TEST), *report.log_doubts])
     return agent, report

@@ -48,7 +48,7 @@ def with_target_entries(log: PlantLog) -> PlantLog:
 
 
 def built_in(solution: Solution, targets: Array, learner: Learner) -> Solution:
-    """The same controller for a `learner` whose observations lack the last entries, which held the `targets`."""
+    """The same controller for a `learner` whose observations lack any last entries that held `targets`."""
     controller = solution.controller
     assert controller.filter
     guard = controller.guard and replace(controller.guard, excess=_without(controller.guard.excess, targets))

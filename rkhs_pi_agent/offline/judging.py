@@ -28,22 +28,28 @@ class Judging:
 
     log: PlantLog
     learner: Learner
-    diagnosis: Diagnosis
     rng: np.random.Generator
 
-    def report(self) -> FitReport:
+    def loops(self) -> Loops | None:
+        """Under the `learner`'s present controller."""
+        if not (self.log.track or self._is_linear):
+            return None
+        names = self._named(self._test.watched), self.log.columns.actions
+        return Loops(*names, self._test.set_points, self._response(self._law), self._logged_response)
+
+    def report(self, diagnosis: Diagnosis, loops: Loops | None) -> FitReport:
         predictions = self._judges.predictions
         best = next(iter(predictions))
         return FitReport(
             names=self._named(self._signals.readings),
-            diagnosis=self.diagnosis,
+            diagnosis=diagnosis,
             predictions=predictions[best],
             returns=self._returns(),
             model=best,
             model_errors={name: errors_of(each) for name, each in predictions.items()},
-            loops=self._loops(),
-            findings=list(self._findings()),
-            log_doubts=list(self._doubts()),
+            loops=loops,
+            findings=list(self._findings(diagnosis)),
+            log_doubts=list(self._doubts(diagnosis)),
         )
 
     def _returns(self) -> ReturnEstimate:
@@ -57,20 +63,11 @@ class Judging:
         rival = self._logged.law if self._logged and self.log.fixed_targets else None
         return Replay(self._signals, models, formula, self.rng).estimate(self._law, rival, np.array(errors))
 
-    def _loops(self) -> Loops | None:
-        if not (self.log.track or self._is_linear):
-            return None
-        test = LoopTest(self._signals, self._judges.linear, self._tracked)
+    def _response(self, law: Law) -> Response:
+        scaled = self._test(law)
+        return replace(scaled, actions=self._spaces.action_centre + self._spaces.action_radius * scaled.actions)
 
-        def response(law: Law) -> Response:
-            scaled = test(law)
-            return replace(scaled, actions=self._spaces.action_centre + self._spaces.action_radius * scaled.actions)
-
-        responses = response(self._law), response(self._logged.law) if self._logged else None
-        return Loops(self._named(test.watched), self.log.columns.actions, test.set_points, *responses)
-
-    def _findings(self) -> Iterator[str]:
-        diagnosis = self.diagnosis
+    def _findings(self, diagnosis: Diagnosis) -> Iterator[str]:
         if diagnosis.changed_at:
             yield (
                 f"The plant changed at about {self.log.origins.describe([diagnosis.changed_at])}, so the earlier rows "
@@ -87,14 +84,14 @@ class Judging:
                 "column that it depends on."
             )
 
-    def _doubts(self) -> Iterator[Doubt]:
+    def _doubts(self, diagnosis: Diagnosis) -> Iterator[Doubt]:
         if self._logged and not self._logged.is_excited:
             yield Doubt(
                 "the logged actions only answer the readings, at one set point, so their effect can hardly be told "
                 "from that of the loads",
                 SHORT_TEST,
             )
-        if not self.diagnosis.reward_varies:
+        if not diagnosis.reward_varies:
             yield Doubt("every state in the log has paid the same", "check --reward, or give --target")
         for entry, target in self.log.fixed_targets.items():
             low, high = np.quantile(self._signals.sample.states[:, entry], [0, 1])
@@ -138,9 +135,18 @@ class Judging:
         return regress_logged_loop(self._signals, self._tracked) if self.log.track else None
 
     @cached_property
+    def _logged_response(self) -> Response | None:
+        return self._response(self._logged.law) if self._logged else None
+
+    @cached_property
+    def _test(self) -> LoopTest:
+        return LoopTest(self._signals, self._judges.linear, self._tracked)
+
+    @cached_property
     def _judges(self) -> Judges:
-        """With the longest of the dead times, since ARX is free to find a shorter one."""
-        if not self.diagnosis.history:
-            return Judges.of(self._signals, 0, 0, self.rng)
+        """They search their own dead times, at least as far as the longest that the agent has found."""
+        filter_, learns_reward = self.learner.controller.filter, self.log.set_points is None
+        if not (filter_ and filter_.readout.lagged.any()):
+            return Judges.of(self._signals, 0, 0, learns_reward, self.rng)
         dead_time = int(self.learner.snapshot().identified.predictor.dead_times.max())
-        return Judges.of(self._signals, "auto", dead_time, self.rng)
+        return Judges.of(self._signals, "auto", dead_time, learns_reward, self.rng)

@@ -20,7 +20,7 @@ class Prediction:
     logged: Array  # (1 + length, d)
     steps: Array  # (m,), from 0
     paths: Array  # (m, draws, d)
-    reward_error: float  # predicted less logged, for each step; NaN if the model has learned no reward
+    reward_error: float  # predicted less logged, for each step, if the model has learned the reward
 
     @property
     def errors(self) -> Array:

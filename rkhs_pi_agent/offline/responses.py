@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, spread
+from rkhs_pi_agent.offline.armax import Armax
 from rkhs_pi_agent.offline.laws import Law
 from rkhs_pi_agent.offline.signals import Signals
-from rkhs_pi_agent.offline.simulators import Arx
 
 GAINS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 6, 10])
 DELAYS = np.array([0, 1, 2, 3, 5, 8, 12, 20, 30])
@@ -37,7 +37,7 @@ class LoopTest:
     """There are three phases of equal length: to settle, after the change, and after the load."""
 
     signals: Signals
-    models: Sequence[Arx]
+    models: Sequence[Armax]
     tracked: Array  # (t, 2): each output, and its set point
 
     @cached_property
@@ -84,7 +84,7 @@ class LoopTest:
         _, changed, loaded = np.median(errors.mean(axis=(2, 3)), axis=0)
         return float(changed), float(loaded), float(np.median(errors[:, 1:, -1].max(axis=(1, 2))))
 
-    def _run(self, law: Law, model: Arx) -> tuple[Array, Array]:
+    def _run(self, law: Law, model: Armax) -> tuple[Array, Array]:
         """Each gain and each delay has a loop of its own: (steps, loops, entries)."""
         signals, gains = self.signals, np.append(GAINS, np.ones(len(DELAYS)))[:, None]
         delays, rows = np.append(np.zeros(len(GAINS), int), DELAYS), np.full(len(gains), self._row)

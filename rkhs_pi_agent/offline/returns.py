@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.offline.armax import Armax
 from rkhs_pi_agent.offline.laws import Law
 from rkhs_pi_agent.offline.signals import VALIDATION, Signals, side_by_side
-from rkhs_pi_agent.offline.simulators import Arx, Simulator
+from rkhs_pi_agent.offline.simulators import Simulator
 
 Formula = Callable[[Array, Array], Array]
 """The reward of observations and scaled actions."""
@@ -76,9 +77,9 @@ class Replay:
         return np.minimum(learned, max(-self.signals.sample.costs.min(), 0))
 
     def _run(self, law: Law, model: Simulator) -> _Runs:
-        """An ARX model meets the noise and the loads that the plant met, so one copy of each episode is enough."""
+        """A linear model meets the noise and the loads that the plant met, so one copy of each episode is enough."""
         signals, paths = self.signals, VALIDATION.paths // (8 if law.steps else 1)
-        copies = 1 if isinstance(model, Arx) else max(paths // len(self._episodes), 2)
+        copies = 1 if isinstance(model, Armax) else max(paths // len(self._episodes), 2)
         schedule, lengths = side_by_side(self._episodes, copies)[0], np.tile(self._lengths, copies)
         state, history = model.start(schedule[0]), signals.history(schedule[0], law.steps)
         earned, alive = np.zeros(len(lengths)), np.ones(len(lengths))

@@ -21,8 +21,12 @@ class Validation:
     prediction_steps: int = 50  # of an open-loop prediction
     max_scatter: float = 0.5  # fewer if noise would spread its paths by more, in standard deviations of the state
     paths: int = 256  # that are simulated at once
-    orders: tuple[int, ...] = (1, 2, 4, 10, 20)  # of the ARX models
-    max_terms: int = 300  # of one
+    arx_orders: tuple[int, ...] = (1, 3, 10)
+    armax_orders: tuple[int, ...] = (1, 2, 3)
+    max_lags: int = 30  # of the long ARX model that stands for one
+    max_terms: int = 300
+    max_fitted_rows: int = 10_000
+    min_delay_searched: int = 20
 
 
 VALIDATION = Validation()

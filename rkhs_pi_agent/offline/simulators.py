@@ -1,7 +1,6 @@
 """Models that stand in for the plant: from inputs to readings, starting at any row of the log."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,17 +9,15 @@ from rkhs_pi_agent.filtering.fitting import Identified, Needs
 from rkhs_pi_agent.filtering.past import Past
 from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant, usable
 from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
-from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
-from rkhs_pi_agent.offline.signals import VALIDATION, Signals
+from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.offline.signals import Signals
 from rkhs_pi_agent.tuning import TUNING
-
-FAR = 1e3  # standard deviations from the log, at which a reading that runs away is stopped
 
 
 class Outcome(NamedTuple):
     state: Any
     readings: Array  # (n, d)
-    rewards: Array | float = np.nan  # for one step of the log, if the model has learned them
+    rewards: Array | float = np.nan  # for one step of the log; they mean nothing unless the model has learned them
     survival: Array | float = 1.0
     is_outside: Array | bool = False  # of the data
 
@@ -44,79 +41,6 @@ class Simulator(Protocol):
 
 
 @dataclass(frozen=True)
-class Arx:
-    """y(t + 1) = W [y(t); … y(t − order + 1); u(t); … u(t − order − dead time + 1); 1], with y standardised.
-
-    It is fitted one step ahead, which feedback does not bias once the order is enough to describe the noise.
-    """
-
-    signals: Signals
-    order: int
-    input_lags: int
-    weights: Array
-
-    repeat = 1
-
-    @classmethod
-    def fit(cls, signals: Signals, rows: Array, order: int, dead_time: int) -> "Arx":
-        model, rows = cls(signals, order, order + dead_time, np.zeros(0)), signals.with_past(rows, order + dead_time)
-        rows = rows[evenly(len(rows), TUNING.memory.max_rows)]
-        terms, targets = model._logged(rows)
-        return replace(model, weights=np.linalg.lstsq(terms.T @ terms, terms.T @ targets, rcond=1e-12)[0])
-
-    @property
-    def name(self) -> str:
-        return f"ARX of order {self.order}"
-
-    @property
-    def periods(self) -> Array:
-        return np.zeros(len(self.signals.readings))
-
-    def start(self, rows: Array) -> tuple[Array, Array]:
-        plant, earlier = self.signals.plant, self.signals.before(rows, self.input_lags)
-        return self._standardised(plant.states[earlier[:, : self.order]]), plant.actions[earlier[:, 1:]]
-
-    def step(self, state: Any, inputs: Array, rows: Array | None, rng: object = None) -> Outcome:
-        """With the errors that it makes at `rows`, so that the logged actions would give the logged readings."""
-        readings, inputs = state[0], np.concatenate([inputs[:, None], state[1]], axis=1)
-        arrivals = _terms(readings, inputs) @ self.weights + (0 if rows is None else self.residuals[rows])
-        arrivals, (centre, unit) = arrivals.clip(-FAR, FAR), self._scale
-        state = np.concatenate([arrivals[:, None], readings[:, :-1]], axis=1), inputs[:, :-1]
-        return Outcome(state, centre + unit * arrivals)
-
-    @cached_property
-    def residuals(self) -> Array:
-        """Of each row, standardised."""
-        count = len(self.signals.sample)
-        blocks = map(self._logged, np.array_split(np.arange(count), 1 + count // 5_000))
-        return np.vstack([targets - terms @ self.weights for terms, targets in blocks])
-
-    def _logged(self, rows: Array) -> tuple[Array, Array]:
-        plant, (readings, inputs) = self.signals.plant, self.start(rows)
-        inputs = np.concatenate([plant.actions[rows, None], inputs], axis=1)
-        return _terms(readings, inputs), self._standardised(plant.next_states[rows])
-
-    def _standardised(self, readings: Array) -> Array:
-        return (readings - self._scale[0]) / self._scale[1]
-
-    @cached_property
-    def _scale(self) -> tuple[Array, Array]:
-        return self.signals.plant.states.mean(axis=0), spread(self.signals.plant.states.T)
-
-
-def arx_orders(signals: Signals, dead_time: int) -> list[int]:
-    """Those that half of the log has rows enough for."""
-    readings, inputs = len(signals.readings), signals.plant.actions.shape[1]
-    room = min(VALIDATION.max_terms, len(signals.sample) // 10) - inputs * dead_time
-    return [order for order in VALIDATION.orders if order * (readings + inputs) <= room] or [1]
-
-
-def _terms(readings: Array, inputs: Array) -> Array:
-    count = len(readings)
-    return np.hstack([readings.reshape(count, -1), inputs.reshape(count, -1), np.ones((count, 1))])
-
-
-@dataclass(frozen=True)
 class Kernel:
     """The agent's own kind of model. With memory, its filter stays at the present, so a state begins with a reading."""
 
@@ -127,7 +51,9 @@ class Kernel:
     name = "kernel model"
 
     @classmethod
-    def fit(cls, signals: Signals, rows: Array, history: str | int, rng: np.random.Generator) -> "Kernel":
+    def fit(
+        cls, signals: Signals, rows: Array, history: str | int, rng: np.random.Generator, learns_reward: bool = False
+    ) -> "Kernel":
         """`history` is 0 for no memory, and otherwise as the agent's."""
         sample, tuning, filter_ = signals.plant, TUNING, None
         if history:
@@ -143,7 +69,9 @@ class Kernel:
             tuning = replace(tuning, time_scale=replace(tuning.time_scale, max_repeat=1))
         scale, steps = RewardScale.of(sample), max(map(len, signals.episodes))
         kept = usable(replace(sample, costs=-scale(-sample.costs))[rows])
-        model = fit_plant(kept, steps, None, None, len(kept), rng, filter_=filter_, tuning=tuning)
+        model = fit_plant(
+            kept, steps, None, None, len(kept), rng, learn_reward=learns_reward, filter_=filter_, tuning=tuning
+        )
         return cls(replace(model, reward_scale=scale), sample.states, len(signals.readings))
 
     def at_single_steps(self, always: bool) -> "Kernel":
@@ -162,8 +90,8 @@ class Kernel:
 
     def step(self, state: Array, inputs: Array, rows: Array, rng: np.random.Generator) -> Outcome:
         model, scale = self.model, self.model.reward_scale
-        assert model.reward
-        step = model.step(state, np.ascontiguousarray(inputs.T, np.float32), model.reward, model.draw(len(rows), rng))
+        reward = model.reward or (lambda *step: np.zeros(len(rows), np.float32))
+        step = model.step(state, np.ascontiguousarray(inputs.T, np.float32), reward, model.draw(len(rows), rng))
         readings = model.encoding.decode(step.next_states)[:, : self.size]
         rewards = scale.offset + scale.unit * step.rewards.astype(float) / model.repeat
         is_outside = step.leverage > model.transition.max_leverage

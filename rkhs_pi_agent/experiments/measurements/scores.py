@@ -21,7 +21,7 @@ from rkhs_pi_agent.experiments.measurements import (
     speed,
     wrong_model,
 )
-from rkhs_pi_agent.experiments.measurements.logs import exported, linear_plant, suite_logs, tanks
+from rkhs_pi_agent.experiments.measurements.logs import exported, linear_plant, suite_logs, tanks, verdicts
 from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit, skill
 from rkhs_pi_agent.experiments.suite.scoring import random_score
@@ -48,6 +48,7 @@ PANDA = {
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
 SEEDS |= {"real-time": 1, "compare-coverage": 40, "motor-drive": 3, "drone": 3}
+SEEDS |= {"fit-verdict": 1}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -90,6 +91,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
         "fit-linear": partial(linear_plant.riccati_ratio, 1_500),
         "fit-million": partial(linear_plant.scaling, 1_000_000),
         "fit-tanks": tanks.simulation_error,
+        "fit-verdict": partial(verdicts.counts, 40),
     },
     "logs": {f"log-{task.name}": partial(suite_logs.agent_on_log, task) for task in suite_logs.TASKS},
     "td3-bc": {f"td3-bc-{task.name}": partial(suite_logs.td3_bc_on_log, task, 50) for task in suite_logs.TASKS},
