@@ -75,6 +75,7 @@ class Memory:
     max_dead_time: int = 50
     max_terms: int = 300  # of the linear predictor
     max_rows: int = 10_000
+    smoothing: tuple[float, ...] = (0,)  # strengths for held-out error to choose among; exploring noise needs none
     lag_gain: float = 0.01  # the share of the error that more lags must remove
     min_share: float = 0.02  # a direction is kept if it predicts this much variance, relative to what none does
     markov_error: float = 0.12  # a median one-step error under this, in the steps' deviations, needs no memory

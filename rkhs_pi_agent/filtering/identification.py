@@ -36,7 +36,7 @@ def fit_predictor(
     widest = regression.design(counts[-1], action_lags(counts[-1]))
     errors = np.array([widest.held_out_error(count, action_lags(count)) for count in counts])
     count = counts[int((errors <= errors.min() + settings.lag_gain).argmax())]
-    lagged, levels, direct, covariance = widest.solved(count, action_lags(count))
+    lagged, levels, direct, covariance = widest.solved(count, action_lags(count), settings.smoothing)
     resting = past.last_actions[past.preceding < 0][0]
     return Predictor(Readout(geometry, regression.centre, resting, lagged, levels), direct, covariance, dead_times)
 
@@ -128,14 +128,13 @@ class _Design:
 
     def held_out_error(self, lags: int, action_lags: Array) -> float:
         """The mean over the outputs of its logarithm."""
-        terms, (one, other) = self._terms(lags, action_lags), self._halves
-        scatter = sum(self._scatter(b, terms, self._solve(a, terms)) for a, b in ((one, other), (other, one)))
-        return float(np.log(np.diagonal(scatter) / self._count + 1e-5).sum() / max(2 * len(self._unit), 1))
+        return self._held_out_error(self._terms(lags, action_lags))
 
-    def solved(self, lags: int, action_lags: Array) -> tuple[Array, Array, Array, Array]:
+    def solved(self, lags: int, action_lags: Array, smoothing: tuple[float, ...]) -> tuple[Array, Array, Array, Array]:
         """A `Predictor`'s lagged, level and direct weights, and its covariance."""
         regression, terms = self._regression, self._terms(lags, action_lags)
-        size, actions, solution = len(regression.signals), len(action_lags), self._solve(self._whole, terms)
+        size, actions = len(regression.signals), len(action_lags)
+        solution = self._solve(self._whole, terms, self._smoothing(terms, actions, smoothing))
         weights, covariance = np.zeros((self._size, size)), np.zeros((size, size))
         weights[np.ix_(terms, regression.signals)] = solution * self._unit / self._scale[terms, None]
         scatter = self._scatter(self._whole, terms, solution) / max(self._count - len(terms), 1)
@@ -146,6 +145,26 @@ class _Design:
         levels[np.append(regression.has_level, np.ones(actions + 1, bool))] = weights[len(self.lag) : -actions]
         return lagged[: max(lags, action_lags.max())], levels, weights[-actions:], covariance
 
+    def _held_out_error(self, terms: Array, penalty: Array | float = 0) -> float:
+        pairs = self._halves, self._halves[::-1]
+        scatter = sum(self._scatter(tested, terms, self._solve(known, terms, penalty)) for known, tested in pairs)
+        return float(np.log(np.diagonal(scatter) / self._count + 1e-5).sum() / max(2 * len(self._unit), 1))
+
+    def _smoothing(self, terms: Array, actions: int, strengths: tuple[float, ...]) -> Array:
+        """A penalty on the roughness of each action's weights over its lags, as strong as held-out rows bear out.
+
+        A loop with no added noise leaves the high frequencies unexcited, and a controller would act on their errors.
+        """
+        roughness, unscaled = np.zeros((len(terms), len(terms))), np.eye(self._size)[:, terms] / self._scale[terms]
+        for action in range(actions):
+            lagged = np.intersect1d(np.flatnonzero(self.channel == len(self._regression.signals) + action), terms)
+            direct, level = unscaled[action - actions], unscaled[action - 2 * actions - 1]
+            impulses = np.diff([0 * direct, direct, *unscaled[lagged], 0 * direct], axis=0)
+            impulses[1] += level
+            steps = np.diff(impulses, axis=0) * self._scale[action - actions]
+            roughness += self._count * steps.T @ steps
+        return min((each * roughness for each in strengths), key=lambda penalty: self._held_out_error(terms, penalty))
+
     def _terms(self, lags: int, action_lags: Array) -> Array:
         counts = np.append(np.full(len(self._regression.signals), lags), action_lags)
         return np.append(np.flatnonzero(self.lag < counts[self.channel]), np.arange(len(self.lag), self._size))
@@ -153,8 +172,8 @@ class _Design:
     def _ridged(self, products: Array, terms: Array) -> Array:
         return products[np.ix_(terms, terms)] + 1e-7 * self._count * np.eye(len(terms))
 
-    def _solve(self, products: Array, terms: Array) -> Array:
-        return np.linalg.solve(self._ridged(products, terms), products[terms, self._size :])
+    def _solve(self, products: Array, terms: Array, penalty: Array | float = 0) -> Array:
+        return np.linalg.solve(self._ridged(products, terms) + penalty, products[terms, self._size :])
 
     def _scatter(self, products: Array, terms: Array, weights: Array) -> Array:
         mixing = np.zeros((len(products), weights.shape[1]))
