@@ -128,9 +128,11 @@ def _tracking_what_it_can(log: PlantLog, settings: dict[str, Any]) -> PlantLog:
     """
     if len(log.track) + len(log.fixed_targets) > len(log.columns.actions):
         return replace(log, track={}, fixed_targets={})
-    if log.fixed_targets and not (log.track or needs_memory(_observing(log, settings)._learner.snapshot())):
-        return replace(log, fixed_targets={})
-    return log
+    if log.track or not log.fixed_targets:
+        return log
+    has_only_targets = len(log.fixed_targets) + len(log.disturbances) == len(log.columns.observations)
+    state = _observing(log, settings)._learner.snapshot()
+    return log if needs_memory(state, has_only_targets) else replace(log, fixed_targets={})
 
 
 def _observing(log: PlantLog, settings: dict[str, Any]) -> RKHSPI:

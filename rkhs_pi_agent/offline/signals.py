@@ -27,6 +27,7 @@ class Validation:
     max_terms: int = 300
     max_fitted_rows: int = 10_000
     min_delay_searched: int = 20
+    smoothing: tuple[float, ...] = (0, 0.1, 1, 10, 100)  # as in `Memory`, since a log need have no noise in its actions
 
 
 VALIDATION = Validation()

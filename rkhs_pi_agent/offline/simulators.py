@@ -10,7 +10,7 @@ from rkhs_pi_agent.filtering.past import Past
 from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant, usable
 from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.offline.signals import Signals
+from rkhs_pi_agent.offline.signals import VALIDATION, Signals
 from rkhs_pi_agent.tuning import TUNING
 
 
@@ -59,7 +59,8 @@ class Kernel:
         if history:
             inputs, known = sample.actions.shape[1], np.isin(np.arange(len(sample)), rows)
             needs = Needs(np.zeros((0, 2), int), None, sample.actions[0], np.ones(inputs, bool), is_timed=True)
-            filter_ = Identified.of(needs, sample, known, history, tuning.memory).filter()
+            memory = replace(tuning.memory, smoothing=VALIDATION.smoothing)
+            filter_ = Identified.of(needs, sample, known, history, memory).filter()
             past = Past.of(sample, filter_.readout.geometry, filter_.readout.resting)
             before, after = past.read(filter_.readout)
             states = filter_.state(sample.states, past.last_actions, before)

@@ -7,6 +7,7 @@ from rkhs_pi_agent.offline.doubts import has_margin
 from rkhs_pi_agent.offline.judging import Judging
 from rkhs_pi_agent.offline.plant_log import PlantLog
 from rkhs_pi_agent.offline.report import Loops
+from rkhs_pi_agent.offline.signals import VALIDATION
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.state import ExplorationState
 from rkhs_pi_agent.tuning import TUNING
@@ -17,7 +18,7 @@ TRACKING = replace(
     # The path integral starts from LQR, and a longer search has nothing but the model's errors left to find.
     schedule=replace(TUNING.schedule, max_iterations=25),
     # A plant's own log has its loads in it, so the predictor already follows them.
-    memory=replace(TUNING.memory, disturbance_rate=0.05),
+    memory=replace(TUNING.memory, disturbance_rate=0.05, smoothing=VALIDATION.smoothing),
 )
 
 
