@@ -14,13 +14,13 @@ from rkhs_pi_agent.offline.signals import VALIDATION
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.state import LearningState, Solution
 
-COLOURED = 0.15  # the size of the correlation of successive one-step errors; a sensor's noise alone gives −0.5
+NOISY = -0.15  # the correlation of successive one-step errors; a sensor's noise alone gives −0.5
 
 
 def needs_memory(state: LearningState, has_only_targets: bool) -> bool:
     """Whether the controller has memory anyway, or the readings are not the plant's state.
 
-    A linear model's errors alternate under a sensor's noise. They persist under a load or a dead time, but also
+    A linear model's errors alternate under a sensor's noise. It needs more lags under a load or a dead time, but also
     where the plant is not linear, so that counts only if the user has given nothing but the controlled readings.
     """
     history, sample = state.settings.history, state.sample
@@ -28,13 +28,14 @@ def needs_memory(state: LearningState, has_only_targets: bool) -> bool:
         return False
     if state.problem.requirements.concern_moves or fit_filter(state.identified, history, state.generator(3)):
         return True
+    if has_only_targets and (state.identified.dead_time or len(state.identified.predictor.readout.lagged) > 1):
+        return True
     sample = sample[: VALIDATION.max_rows]
     terms = standardised(np.hstack([sample.states, sample.actions]).T).T
     changes = standardised((sample.next_states - sample.states).T).T
     errors = changes - terms @ np.linalg.lstsq(terms, changes)[0]
     correlations = np.mean(errors[1:] * errors[:-1], axis=0) / (errors.var(axis=0) + 1e-6)
-    sizes = np.abs(correlations) if has_only_targets else -correlations
-    return bool(sizes.max() > COLOURED + 2 / np.sqrt(len(sample)))
+    return bool(correlations.min() < NOISY - 2 / np.sqrt(len(sample)))
 
 
 def with_target_entries(log: PlantLog) -> PlantLog:
