@@ -3,11 +3,10 @@
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import fields, replace
 from time import monotonic
-from types import MethodType
 from typing import Any, Literal, Self, Unpack
 
 import numpy as np
@@ -36,6 +35,7 @@ from rkhs_pi_agent.interop.wrappers import find_vec_normalize
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
 from rkhs_pi_agent.numerics.arrays import Array, CostFunction
+from rkhs_pi_agent.sb3.constructor import Constructor
 from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
 from rkhs_pi_agent.sb3.memory import Memory, check_not_anothers
 from rkhs_pi_agent.sb3.reporting import PlainLogger, as_callback, needs_sb3
@@ -51,21 +51,6 @@ from rkhs_pi_agent.tuning import TUNING, Tuning
 
 SB3_LOAD_KEYWORDS = ("custom_objects", "device", "force_reset", "print_system_info", "seed")
 STALE = 0.02  # while learning, predict() solves again once the data has grown by this share
-
-
-class _Constructor:
-    """A class method that warns when it is called on an instance, which it leaves unchanged."""
-
-    def __init__(self, function: Callable[..., "RKHSPI"]) -> None:
-        self._function, self.__doc__ = function, function.__doc__
-
-    def __get__(self, instance: Any, owner: type) -> Callable[..., "RKHSPI"]:
-        if instance is not None:
-            warnings.warn(
-                "load() returns a new agent and leaves this instance unchanged: write agent = RKHSPI.load(path)",
-                stacklevel=2,
-            )
-        return MethodType(self._function, owner)
 
 
 class RKHSPI(SB3Members):
@@ -541,7 +526,7 @@ class RKHSPI(SB3Members):
         state = self._rng.bit_generator.state
         return storage.Snapshot(self._learner, self.num_timesteps, state, self._current_normalization(), self._skill)
 
-    @_Constructor
+    @Constructor
     def load(
         cls: Any,
         path: storage.Location,
