@@ -21,9 +21,12 @@ def fit_guard(
     predictor, size = identified.predictor, len(identified.predictor.covariance)
     if predictor.readout.levels.any():
         predictor = predictor.with_disturbance(identified.settings.disturbance_rate)
-    first, last = identified.dead_time + 1, int(predictor.dead_times.max()) + 1
+    first = max(identified.dead_time - 1, 1)  # noise can hide the first of an effect, and so lengthen a dead time
+    last = int(predictor.dead_times.max()) + 1
     lagged, levels, steps, errors = predictor.responses(last + settings.look_ahead[1])
-    margins = settings.margin * np.maximum(surprise(identified, earlier, len(identified.usable) // 4), 1) * errors
+    usual = settings.margin * np.maximum(surprise(identified, earlier, len(identified.usable) // 4), 1)
+    worst = np.abs(_errors(identified, predictor)[identified.usable]).max(axis=0)  # they grow with a move's size
+    margins = np.maximum(usual, worst) * errors
     lagged, levels, steps = ((1 + settings.gain_error) * each for each in (lagged, levels, steps))
     levels[:, :size] += np.eye(size)
     levels[:, -1] += predictor.readout.centre
@@ -80,11 +83,15 @@ def has_steady_effect(identified: Identified, entry: int) -> bool:
 
 def surprise(identified: Identified, earlier: Predictor, count: int) -> Array:
     """For each entry, the `earlier` predictor's errors on the last `count` rows over those that it expects."""
-    past, size = identified.past, len(earlier.covariance)
-    errors = past.changes[:-1, :size] - past.read(earlier.readout)[0] - past.changes[:-1, size:] @ earlier.direct
-    errors = errors[-max(count, 1) :][past.ages[-max(count, 1) :] >= min(12, np.median(past.ages[-max(count, 1) :]))]
-    expected = earlier.covariance.diagonal()
-    return np.sqrt(np.mean(errors**2, axis=0) / np.where(expected > 0, expected, np.inf))
+    errors, ages = (each[-max(count, 1) :] for each in (_errors(identified, earlier), identified.past.ages))
+    return np.sqrt(np.mean(errors[ages >= min(12, np.median(ages))] ** 2, axis=0))
+
+
+def _errors(identified: Identified, predictor: Predictor) -> Array:
+    """Of each row's step, in the deviations that the `predictor` expects: (n, d)."""
+    past, size, expected = identified.past, len(predictor.covariance), predictor.covariance.diagonal()
+    errors = past.changes[:-1, :size] - past.read(predictor.readout)[0] - past.changes[:-1, size:] @ predictor.direct
+    return errors / np.sqrt(np.where(expected > 0, expected, np.inf))
 
 
 def _steps_to_check(slopes: Array, is_sure: Array, first: int, last: int, settings: Caution) -> Array:

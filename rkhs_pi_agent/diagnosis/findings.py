@@ -60,7 +60,7 @@ class Diagnosis:
         regret: Of the way from a poor episode to the best stretch of episodes seen, what its estimated return lacks.
         correction_trust: Of the importance-weighted correction of the model, what cross-validation let the solver use.
         violations: The steps of learning that ended beyond one of the `limits`.
-        unguarded: Whether there are limits, but the actions' effect on their entries cannot be predicted.
+        unguarded: Whether the actions' effect on some limited entry cannot be predicted.
     """
 
     dynamics_error: float
@@ -112,8 +112,8 @@ class Diagnosis:
     def _failures(self) -> Iterator[str]:
         if self.unguarded:
             yield (
-                "The limits are not guarded: a linear prediction shows no steady effect of the actions on them, so "
-                "only a penalty keeps the policy from them. Take more steps, and keep an interlock."
+                "A limit is not guarded: a linear prediction shows no steady effect of the actions on it, so "
+                "only a penalty keeps the policy from it. Take more steps, and keep an interlock."
             )
         if self.violations:
             yield (

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from rkhs_pi_agent.control.controller import Controller
+from rkhs_pi_agent.control.limits import has_steady_effect
 from rkhs_pi_agent.data.buffer import FIRST_TRIAL
 from rkhs_pi_agent.diagnosis.excitation import find_defect
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
@@ -137,11 +138,18 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis:
         delay=identified.dead_time if remembers or gain > state.tuning.memory.min_gain else 0,
         history=len(filter_.readout.lagged) if filter_ and remembers else 0,
         changed_at=state.screened.change,
-        unguarded=bool(state.problem.requirements.limits and state.solution and not state.solution.controller.guard),
+        unguarded=_is_unguarded(state),
         violations=violations(state.problem, state.transitions),
         poor_excitation=defect.message if defect else None,
         **vars(state.solution.verdict) if state.solution else {},
     )
+
+
+def _is_unguarded(state: LearningState) -> bool:
+    entries = list(map(state.problem.dimension, state.problem.requirements.limits))
+    if not (entries and state.solution):
+        return False
+    return not (state.solution.controller.guard and all(has_steady_effect(state.identified, each) for each in entries))
 
 
 def _solution(
