@@ -62,6 +62,7 @@ class Caution:
     steps_lost: int = 3  # in a row, in states that the model does not know, after which a trial is given up
     effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
     margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error
+    disturbance_rate: float = 0.5  # of the guard's estimate: a limit cannot wait for the filter's
     gain_error: float = 0.15  # the share by which a predicted change may fall short, beyond that margin
     look_ahead: tuple[int, int] = (4, 40)  # the fewest and the most steps, beyond the dead time
     penalty: float = 3.0  # that the solver sees, in deviations of the reward for each of a limited entry

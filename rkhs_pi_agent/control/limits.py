@@ -18,9 +18,9 @@ def fit_guard(
     identified: Identified, earlier: Predictor, limits: dict[int, tuple[float, float]], settings: Caution
 ) -> Guard | None:
     """`earlier` has not seen the last quarter of the rows, whose errors set the margin. None if no action has a say."""
-    predictor, size = identified.predictor, len(identified.predictor.covariance)
-    if predictor.readout.levels.any():
-        predictor = predictor.with_disturbance(identified.settings.disturbance_rate)
+    predictor = identified.undisturbed.with_disturbance(settings.disturbance_rate)
+    predictor = replace(predictor, readout=replace(predictor.readout, resting=identified.predictor.readout.resting))
+    size = len(predictor.covariance)
     first = max(identified.dead_time - 1, 1)  # noise can hide the first of an effect, and so lengthen a dead time
     last = int(predictor.dead_times.max()) + 1
     lagged, levels, steps, errors = predictor.responses(last + settings.look_ahead[1])

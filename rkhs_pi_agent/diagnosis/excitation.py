@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from rkhs_pi_agent.data.buffer import Transitions
+from rkhs_pi_agent.data.problem import Problem
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 
 MIN_TRANSITIONS = 20  # fewer say nothing about whatever chose the actions
@@ -25,6 +27,12 @@ class Defect:
     @property
     def message(self) -> str:
         return f"{self.cause}. {self.remedy}"
+
+
+def defect_in(problem: Problem, transitions: Transitions) -> Defect | None:
+    states, next_states = problem.states(transitions.observations), problem.states(transitions.next_observations)
+    free = np.flatnonzero(problem.spaces.action_radius)
+    return find_defect(states, transitions.actions, next_states, free, problem.requirements.track.values())
 
 
 def find_defect(

@@ -37,6 +37,7 @@ class Identified:
     usable: Array
     predictor: Predictor
     settings: Memory
+    undisturbed: Predictor  # the same, before any estimate of a disturbance
 
     @classmethod
     def of(cls, needs: Needs, sample: Sample, usable: Array, history: str | int, settings: Memory) -> "Identified":
@@ -47,11 +48,13 @@ class Identified:
         geometry = Geometry(geometry.periods * signals, geometry.circles[signals[geometry.circles].all(axis=1)])
         past = Past.of(sample, geometry, sample.actions[usable].mean(axis=0) if len(set_points) else needs.passive)
         longest = MAX_HISTORY - 1 if history == "auto" else min(int(history), MAX_HISTORY - 1)
-        predictor = fit_predictor(past, geometry, usable, signals, longest, settings)
+        predictor = undisturbed = fit_predictor(past, geometry, usable, signals, longest, settings)
         if len(set_points):
             predictor = predictor.with_disturbance(settings.disturbance_rate)
         predictor = with_resting_action(predictor, past)
-        return cls(needs, Past.of(sample, geometry, predictor.readout.resting), usable, predictor, settings)
+        return cls(
+            needs, Past.of(sample, geometry, predictor.readout.resting), usable, predictor, settings, undisturbed
+        )
 
     @property
     def dead_time(self) -> int:

@@ -53,11 +53,7 @@ def drop_untrue_declarations(learner: Learner, declarations: Declarations) -> No
 
 def can_teach(learner: Learner, stacklevel: int = 3) -> bool:
     """Whether the transitions say anything of the actions' effect. Warns of whatever they cannot say."""
-    problem, transitions = learner.problem, learner.buffer.transitions
-    states, next_states = problem.states(transitions.observations), problem.states(transitions.next_observations)
-    defect = excitation.find_defect(
-        states, transitions.actions, next_states, np.flatnonzero(problem.spaces.action_radius)
-    )
+    defect = excitation.defect_in(learner.problem, learner.buffer.transitions)
     if defect:
         outcome = "No policy is fitted from them" if defect.total else "Do not trust the policy"
         warnings.warn(f"{defect.message}. {outcome}; the transitions are kept", stacklevel=stacklevel)

@@ -126,9 +126,8 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis:
     """Without `refit`, no model is fitted for the purpose, and the held-out errors may then be unknown."""
     diagnosis = solver_for(state).diagnose(refit) or Diagnosis(np.nan, np.nan, np.nan, np.nan)
     sample, identified = state.sample, state.identified
-    defect = find_defect(
-        sample.states, sample.actions, sample.next_states, np.flatnonzero(state.problem.spaces.action_radius)
-    )
+    free, set_points = np.flatnonzero(identified.needs.free), identified.needs.tracked[:, 1].tolist()
+    defect = find_defect(sample.states, sample.actions, sample.next_states, free, set_points)
     filter_ = state.solution.controller.filter if state.solution else None
     gain = identified.test(state.generator(3)).gain(identified.filter().readout)
     remembers = filter_ is not None and bool(filter_.readout.lagged.any())

@@ -6,15 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from rkhs_pi_agent.data.buffer import Buffer
-from rkhs_pi_agent.diagnosis.excitation import find_defect
+from rkhs_pi_agent.diagnosis.excitation import defect_in
 from rkhs_pi_agent.training.learner import Learner
 
 
 def solve_as_logged(learner: Learner) -> Learner | None:
     """A solved copy that takes the logged controller for part of the plant; None if the log can teach a policy."""
     problem, logged = learner.problem, learner.buffer.transitions
-    states, next_states = problem.states(logged.observations), problem.states(logged.next_observations)
-    defect = find_defect(states, logged.actions, next_states, np.flatnonzero(problem.spaces.action_radius))
+    defect = defect_in(problem, logged)
     if not (defect and defect.total) or learner.settings.estimator == "linear":  # its λ needs the actions' effect
         return None
     warnings.warn(f"{defect.message}. Until then log_psi is that of the logged controller", stacklevel=4)
