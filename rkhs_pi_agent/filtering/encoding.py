@@ -1,7 +1,7 @@
 """States as the regressions see them: centred float32 columns, without the artefacts of raw sensors.
 
-An angle becomes its cosine and sine, and a dimension that is constant but for round-off becomes zero. Policies in
-files of format 2 may also have older frames of a stack, which become their differences from the next newer ones.
+An angle becomes its cosine and sine. An older frame of a stack becomes its difference from the next newer one: the
+speed is all in that small difference. A dimension that is constant but for round-off becomes zero.
 """
 
 from dataclasses import dataclass, fields
@@ -11,6 +11,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
+from rkhs_pi_agent.filtering.frames import frame_padding, newer_frames
 from rkhs_pi_agent.numerics.arrays import Array, evenly, magnitude
 
 
@@ -76,22 +77,22 @@ class Encoding:
         )
 
     def has_structure_of(self, other: "Encoding") -> bool:
-        """Whether it already has the angles that `other` has, and drops nothing that varies there."""
-        lacking = (other.periods > 0) & (self.periods == 0)
+        """Whether it already has the angles and frames that `other` has, and drops nothing that varies there."""
+        lacking = (other.periods > 0) & (self.periods == 0) | (self.newer != other.newer)
         return not (lacking | self.constant & ~other.constant).any()
 
 
 def find_encoding(sample: Sample, unwrapped: bool) -> Encoding:
-    """Find the angles that wrap; with `unwrapped`, also the angles that count on past a turn."""
+    """Find the frames and the angles that wrap; with `unwrapped`, also the angles that count on past a turn."""
     readings = np.vstack([sample.states, sample.next_states])
     low, high = readings.min(axis=0), readings.max(axis=0)
     size = np.maximum(-low, high)
     constant = high - low <= np.maximum(1e-6 * size, min(1e-13 * size.max(), 1e-14))
-    periods = wrap_periods(sample.states, sample.actions, sample.next_states)
+    newer = newer_frames(sample.states, sample.next_states)
+    periods = np.where(newer < 0, wrap_periods(sample.states, sample.actions, sample.next_states), 0)
     unit = magnitude(np.where((periods > 0) | constant | (size > 0.5) & (size < 1.001), 1, high - low))
     kept = (size < 1.001) & (unit == 1) & (periods == 0) & ~constant  # a circle stays one
     centre = np.where(kept, 0, (low + high) / 2)
     if unwrapped:
-        periods = unwrapped_periods(sample[evenly(len(sample), 1_500)], periods, ~constant)
-    no_frames = np.full(len(centre), -1), np.full(len(centre), np.nan, np.float32)
-    return Encoding(centre, periods, *no_frames, constant, np.where(periods > 0, 1, unit))
+        periods = unwrapped_periods(sample[evenly(len(sample), 1_500)], periods, newer < 0)
+    return Encoding(centre, periods, newer, frame_padding(sample, newer), constant, np.where(periods > 0, 1, unit))

@@ -173,7 +173,7 @@ def test_findings_are_repeated_as_text(tmp_path):
 
 def test_a_fitted_log_passes_on_its_own_findings(tmp_path):
     diagnosis = Diagnosis(0.0, 0.0, 0.0, 1.0, changed_at=7)
-    report = SimpleNamespace(diagnosis=diagnosis, warnings=lambda: ["it may be worse"])
+    report = SimpleNamespace(findings=diagnosis.findings(), warnings=lambda: ["it may be worse"])
     fitted = FittedLog(with_policy()[0], SimpleNamespace(observations=["a", "b", "c"], actions=["u", "v"]), report)
     first, second = fitted.export(tmp_path / "policy.c").warnings
     assert "The plant changed" in first and second.endswith("it may be worse")

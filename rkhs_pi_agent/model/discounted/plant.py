@@ -170,6 +170,7 @@ def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool) -> Encodi
         encoding,
         centre=np.where(added, 0, encoding.centre),
         periods=periods,
+        newer=np.full(len(dimensions), -1),
         unit=np.where(is_action | (periods > 0), 1, encoding.unit),
     )
 
