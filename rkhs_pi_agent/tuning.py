@@ -148,6 +148,7 @@ class Regulation:
     shares: tuple[float, ...] = (1, 0.4, 0.1)  # of the transitions, best first, that a linearisation is fitted to
     effort: tuple[float, ...] = (0, 0.1)  # added costs on the action, for a reward that has none
     radii: tuple[float, ...] = (0.01, 0.1, 1)  # of the region where LQR acts, in the fitted rows' cost to go
+    load_radius: float = 3  # with set points it holds every ordinary error, since a load may leave any of them
     max_steps: int = 120  # of the model, on the paths that compare them
     max_moves: float = 0.04  # the mean that `track` allows by default: 2% of the action's range a step
     calm: float = 0.004  # the share of the error that is given up for calmer actions

@@ -45,14 +45,16 @@ def with_regulator(
 
     The kernel was fitted to this very model, errors and all, so a lead within chance does not count for it.
     """
-    regulator = gaussian.regulator
-    regions = [regulator.region / np.float32(radius**0.5) for radius in sorted(settings.radii, reverse=True)]
+    regulator, moves = gaussian.regulator, objective.model.moves
+    # The model has met no load, so it cannot show that only LQR removes an error under any.
+    must_regulate = moves is not None and moves.is_load_invariant
+    radii = [settings.load_radius] if must_regulate else sorted(settings.radii, reverse=True)
+    regulators = [Regulator(regulator.gain, regulator.region / np.float32(radius**0.5)) for radius in radii]
     actors = [
         replace(policy.actor, kernel=KernelExpansion.affine(regulator.gain), regulator=None),
-        *(replace(policy.actor, regulator=Regulator(regulator.gain, region)) for region in regions),
+        *(replace(policy.actor, regulator=each) for each in regulators),
+        *[policy.actor] * (not must_regulate),
     ]
-    if not (objective.model.moves and objective.model.moves.is_load_invariant):
-        actors.append(policy.actor)  # or else only LQR is known to remove the last of an error under any load
     policy = replace(policy, actor=actors[first_as_good(objective, actors, starts, settings, rng)])
     if policy.actor is not actors[0] or gaussian.form is None:
         return policy
