@@ -235,6 +235,6 @@ def test_an_ablation_switches_off_its_part_and_no_other(monkeypatch, part):
     working = {
         "weights": bool(corrections),
         "kernel": learner.solution.policy.value.metrics > 1,
-        "exploration": learner.exploration.policy is not None,
+        "exploration": learner.exploration.controller.policy is not None,
     }
     assert working == {name: name != part for name in working}
