@@ -44,7 +44,9 @@ def test_each_measurement_has_its_own_count_of_seeds_from_the_first(tmp_path, mo
 def test_an_ablation_of_a_part_that_is_gone_runs_the_nearest_and_says_so(tmp_path, capsys, monkeypatch):
     learn = RKHSPI.learn
     monkeypatch.setattr(RKHSPI, "learn", lambda agent, steps: learn(agent, 110))
-    monkeypatch.setattr(scoring.Scorer, "score", lambda _, agent: float(agent._learner.exploration.controller.policy is None))
+    monkeypatch.setattr(
+        scoring.Scorer, "score", lambda _, agent: float(agent._learner.exploration.controller.policy is None)
+    )
     assert main(["score", "Pendulum-v1-without-hope", "--seeds", "1", "--jobs", "1", "--out", str(tmp_path)]) == 0
     *_, row, note = capsys.readouterr().out.splitlines()
     assert row.replace("|", "").split()[2] == "1" and "runs Pendulum-v1-without-exploration, the nearest" in note
