@@ -70,8 +70,8 @@ def test_bad_arguments(keywords, message):
     ("observations", "actions", "message"),
     [
         (Box(0, 255, (64, 64, 3), np.uint8), Box(-1, 1), "image"),
-        (Box(0, 1, (65,)), Box(-1, 1), "1 to 64"),
-        (Box(0, 1), Box(-1, 1, (17,)), "1 to 16"),
+        (Box(0, 1, (257,)), Box(-1, 1), "1 to 256"),
+        (Box(0, 1), Box(-1, 1, (41,)), "1 to 40"),
         (Box(0, 1), Box(-np.inf, np.inf), "unbounded"),
         (Discrete(3), Box(-1, 1), "FlattenObservation"),
     ],

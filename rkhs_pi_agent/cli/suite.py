@@ -15,7 +15,9 @@ from rkhs_pi_agent.experiments.suite.run import run_agent
 from rkhs_pi_agent.experiments.suite.runner import Results, Run, Variant, run_suite
 from rkhs_pi_agent.experiments.tables import printable
 from rkhs_pi_agent.experiments.tasks import (
+    DISCRETE,
     EXTRA,
+    HARD,
     HELD_OUT,
     LOGS,
     PLANTS,
@@ -27,6 +29,7 @@ from rkhs_pi_agent.experiments.tasks import (
     select,
 )
 
+SCORED_GROUPS = {"hard": HARD, "discrete": DISCRETE, "sensors": SENSORS}
 PLANT_GROUPS: dict[str, tuple[Run, Sequence[Task]]] = {
     "plants": (partial(on_plant, safe=False), PLANTS),
     "safe": (partial(on_plant, safe=True), PLANTS),
@@ -43,9 +46,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--tasks", nargs="+", action="extend", default=[], metavar="NAME", help=f"(default: all of {names})")
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--held-out", action="store_true", help="run the held-out tasks instead")
-    instead(
-        "--group", choices=("sensors", *PLANT_GROUPS), help="run tasks with hardware's sensors, or set-point plants"
-    )
+    instead("--group", choices=(*SCORED_GROUPS, *PLANT_GROUPS), help="run another group of tasks instead")
     add("--perfect-sensors", action="store_true", help="with --group sensors: also run each task as it was written")
     add_seed_options(parser, seeds=3, out="runs/suite")
     add_first_seed_option(parser)
@@ -68,7 +69,7 @@ def execute(options: argparse.Namespace) -> None:
 
 
 def _score_by_return(options: argparse.Namespace, variant: Variant) -> None:
-    tasks = SENSORS if options.group else HELD_OUT if options.held_out else SUITE + EXTRA * bool(options.tasks)
+    tasks = SCORED_GROUPS.get(options.group, HELD_OUT if options.held_out else SUITE + EXTRA * bool(options.tasks))
     run = partial(run_agent, beside_sac=options.sac_rate)
     results, perfect = _results(options, variant, run, tasks), None
     if options.perfect_sensors:

@@ -13,8 +13,9 @@ from gymnasium.spaces import Box, Dict
 
 from rkhs_pi_agent.numerics.arrays import Array
 
-MAX_OBSERVATION_SIZE = 64
-MAX_ACTION_SIZE = 16
+MAX_OBSERVATION_SIZE = 256
+MAX_ACTION_SIZE = 40
+LARGEST_GRID = 64  # a larger array of bytes in two or more dimensions is taken for an image
 PLACEHOLDER_BOUND = 1e8  # half an action's range, from which it probably stands for no limit at all
 NO_BOUND = 1e38  # likewise, for certain: float32 ends here
 
@@ -217,7 +218,7 @@ def _parts(space: Space[Any], keys: Keys) -> tuple[Part, ...]:
             f"the observation space holds {space}, and RKHSPI needs a Box or a Dict of them: "
             "wrap the environment in gymnasium.wrappers.FlattenObservation"
         )
-    if space.dtype == np.uint8 and len(space.shape) >= 2 and space.low.size > MAX_OBSERVATION_SIZE:
+    if space.dtype == np.uint8 and len(space.shape) >= 2 and space.low.size > LARGEST_GRID:
         raise ValueError(f"the observation is an image, {space.shape}: give RKHSPI a state vector, or use SAC")
     return (Part.of(space, keys),)
 

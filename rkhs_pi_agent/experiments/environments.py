@@ -5,22 +5,31 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.wrappers import TimeLimit
 
 from rkhs_pi_agent.experiments.references.linear_quadratic import LinearQuadratic
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.environments import make_environment
 
 HOME_TIP = (0.6, 0.0, 0.652)
+META_WORLD_STEPS = 200
 
 
 def make(env_id: str) -> gym.Env[Any, Any]:
     if env_id == "IdentityEnvBox":
         return require("stable_baselines3.common.envs", "sb3").IdentityEnvBox(eps=0.5)
     return LinearQuadratic() if env_id == "linear-quadratic" else make_environment(env_id)
+
+
+def make_meta_world(name: str) -> gym.Env[Any, Any]:
+    if find_spec("metaworld") is None:
+        raise ImportError(f"{name} needs Meta-World, which pins an old MuJoCo: pip install --no-deps metaworld")
+    return TimeLimit(gym.make("metaworld:Meta-World/MT1", env_name=name, seed=0), META_WORLD_STEPS)
 
 
 def random_layout(index: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from rkhs_pi_agent.experiments.environments import make, native_output_discarded
+from rkhs_pi_agent.experiments.environments import make, make_meta_world, native_output_discarded
 from rkhs_pi_agent.experiments.hardware import Hardware, OnHardware
 from rkhs_pi_agent.experiments.rendering import disable_rendering
 from rkhs_pi_agent.extras import require
@@ -27,13 +27,14 @@ class Task:
     modules: tuple[str, ...] = ("mujoco",)  # what the environment imports
     hardware: Hardware | None = None
     threshold: float | None = None  # the score that counts as solving it
+    meta_world: bool = False  # scored by the share of episodes that succeed at any step
 
     def make_env(self) -> gym.Env[Any, Any]:
         disable_rendering()
         with native_output_discarded():
             for module in self.modules:
                 require(module, "suite")
-            env = make(self.env_id)
+            env = make_meta_world(self.env_id) if self.meta_world else make(self.env_id)
         return OnHardware(env, self.hardware) if self.hardware else env
 
     def normalise(self, score: float) -> float:
@@ -79,6 +80,23 @@ HELD_OUT = (
     _dm_control("walker-walk", 25_000, 33, 934),
     _dm_control("fish-swim", 25_000, 59, 123),
     Task("Hopper", "Hopper-v5", 25_000, 26, 721),
+)
+# Gaits and grasps. Each reference is the best published mean at twice these steps.
+HARD = (
+    _dm_control("finger-spin", 50_000, 0, 979, episodes=4),
+    _dm_control("cheetah-run", 50_000, 3.1, 722, episodes=4),
+    _dm_control("hopper-stand", 50_000, 2.7, 862, episodes=6),
+    _dm_control("quadruped-walk", 50_000, 134, 906, episodes=4),
+    Task("Hopper", "Hopper-v5", 50_000, 34, 3_386),
+    Task("Ant", "Ant-v5", 50_000, -21, 3_942, episodes=4),
+    Task("push", "push-v3", 50_000, 0, 0.63, episodes=20, meta_world=True),
+    Task("peg-insert-side", "peg-insert-side-v3", 50_000, 0, 0.9, episodes=20, meta_world=True),
+)
+DISCRETE = (
+    Task("CartPole", "CartPole-v1", 2_000, 22, 500, 20, ()),
+    Task("Acrobot", "Acrobot-v1", 5_000, -500, -80, 20, ()),
+    Task("MountainCar", "MountainCar-v0", 25_000, -200, -105, 20, ()),
+    Task("LunarLander", "LunarLander-v3", 40_000, -204, 242, 20, ("Box2D",)),
 )
 # Each reference is that of the same task with perfect sensors.
 SENSORS = (

@@ -118,11 +118,12 @@ def draw_curves(results: Results, path: Path) -> None:
         for run in runs:
             steps, returns = ([point[key] for point in run["curve"]] for key in ("steps", "return"))
             (line,) = axes.plot(steps, returns, ".-", linewidth=0.8, markersize=3, label=f"seed {run['seed']}")
-            axes.plot(run["steps"], run["score"], "*", color=line.get_color(), markersize=11)
-        axes.axhline(task.reference, color="black", linestyle="--", linewidth=0.8, label="reference")
-        axes.axhline(task.random, color="grey", linestyle=":", label="random")
+            axes.plot(run["steps"], np.mean(run["returns"]), "*", color=line.get_color(), markersize=11)
+        if not task.meta_world:  # its score is no return
+            axes.axhline(task.reference, color="black", linestyle="--", linewidth=0.8, label="reference")
+            axes.axhline(task.random, color="grey", linestyle=":", label="random")
         axes.set(title=task.name, xlabel="steps", ylabel="return", xlim=(0, None))
         axes.locator_params(axis="x", nbins=5)
-    figure.suptitle("Returns of training episodes; a star is the final score")
+    figure.suptitle("Returns of training episodes; a star is the final policy's")
     add_legend(figure)
     figure.savefig(path, dpi=110)

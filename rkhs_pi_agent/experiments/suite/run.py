@@ -36,7 +36,7 @@ def run_agent(task: Task, steps: int, settings: dict[str, Any], seed: int, *, be
         "seed": seed,
         "steps": steps,
         "settings": settings,
-        "score": score_of(episodes),
+        "score": score_of(episodes, task.meta_world),
         "returns": [episode.total_reward for episode in episodes],
         **meters,
         "warm_up_cpu_seconds": warm_up_seconds,

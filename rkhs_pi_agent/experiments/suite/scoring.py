@@ -16,7 +16,9 @@ def scored_episodes(policy: Any, task: Task) -> list[Episode]:
     return run_episodes(policy, task.make_env, task.episodes, first_seed=FIRST_EPISODE_SEED)
 
 
-def score_of(episodes: list[Episode]) -> float:
+def score_of(episodes: list[Episode], by_success: bool = False) -> float:
+    if by_success:
+        return float(np.mean([any(info.get("success") for info in episode.infos) for episode in episodes]))
     return float(np.mean([episode.total_reward for episode in episodes]))
 
 
@@ -25,7 +27,7 @@ def random_score(task: Task, seed: int) -> dict[str, float]:
     with task.make_env() as env:
         policy = _UniformPolicy(env.action_space, seed)
     episodes = run_episodes(policy, task.make_env, task.episodes, side_by_side=1, first_seed=FIRST_EPISODE_SEED)
-    return {"score": score_of(episodes), "zero of the scale": task.random}
+    return {"score": score_of(episodes, task.meta_world), "zero of the scale": task.random}
 
 
 class _UniformPolicy:
