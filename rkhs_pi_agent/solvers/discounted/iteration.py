@@ -15,8 +15,9 @@ import numpy as np
 
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, spread
-from rkhs_pi_agent.numerics.expansion.descent import Descent, Rates, squared
+from rkhs_pi_agent.numerics.expansion.descent import Descent, Rates, logistic, squared
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.solvers.discounted import softmax
 from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.correction import discounted_correction
 from rkhs_pi_agent.solvers.discounted.origins import Origins
@@ -49,7 +50,9 @@ def solve_discounted(
     """
     actor, value, buffered = replace(start.actor, regulator=None), start.value, origins.buffered(512)
     unit, trust = np.full(len(actor.kernel.weights), objective.step), np.nan
-    actor_descent = Descent(actor.kernel, 0 * unit, unit, partial(_clipped, 1 / objective.step), Rates())
+    integral, near = (softmax.softmax_integral, softmax.near) if actor.choices else (path_integral, _near)
+    loss = logistic if actor.choices else partial(_clipped, 1 / objective.step)
+    actor_descent = Descent(actor.kernel, 0 * unit, unit, loss, Rates())
     recent: deque[Targets] = deque(maxlen=settings.replayed)
     value_descent = None
 
@@ -62,8 +65,8 @@ def solve_discounted(
             objective = replace(objective, correction=correction)
 
         # 2. Draw origins, and get targets for π and V from paths that set out there.
-        targets = path_integral(objective, actor, value, origins.draw(settings.origins), rng)
-        recent.append(_near(targets, start.actor, max_step * objective.step))
+        targets = integral(objective, actor, value, origins.draw(settings.origins), rng)
+        recent.append(near(targets, start.actor, max_step * objective.step))
         for states, chances in targets.reached:
             origins.add(states, chances)
 

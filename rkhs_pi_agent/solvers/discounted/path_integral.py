@@ -67,12 +67,30 @@ def path_integral(
     )
     draws = sizes * rng.standard_normal((len(actor.kernel.weights), len(sizes), count))
     offsets = np.concatenate([0 * draws[:, :1], draws, -draws], axis=1, dtype=np.float32)
+
+    # 2. Run a path under π + ε for each.
+    returns, values, reached = run_paths(objective, actor, value, origins, offsets, rng)
+
+    # 3. Weight the offsets by exp(S / λ), for the policy's target.
+    best = returns.max(axis=0)
+    temperatures = settings.temperature * (best - np.median(returns, axis=0)) + 1e-6 * np.abs(best) + 1e-30
+    weights = np.exp((returns - best) / temperatures)
+    actions = actor(origins).clip(-1, 1) + (weights * offsets).sum(axis=1) / weights.sum(axis=0)
+    importance = np.sqrt(returns.std(axis=0) + 1e-30)
+    return Targets(origins, values, actions, temperatures, importance, reached)
+
+
+def run_paths(
+    objective: Objective, actor: Actor, value: KernelExpansion, origins: Array, offsets: Array, rng: np.random.Generator
+) -> tuple[Array, Array, list[tuple[Array, Array]]]:
+    """The returns S, (blocks, n), under `offsets`, (k, blocks, n), and the first block's values and states reached."""
+    count, settings = origins.shape[1], objective.paths
     planned, blocks = actor(origins).clip(-1, 1), offsets.shape[1]
     unknown = np.tile(np.minimum(value(origins)[0] + objective.optimism, objective.unknown_value), blocks)
     paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count), unknown)
     estimates, reached = [], []
 
-    # 2. Run every path under π + ε. Its return S is the mean of a short and a long bootstrapped estimate.
+    # Run every path under π + ε. Its return S is the mean of a short and a long bootstrapped estimate.
     for step in range(settings.perturbed_steps):
         actions = actor(paths.states).clip(-1, 1) if step else np.tile(planned, blocks)
         paths = _advance(paths, actions + settings.fading**step * offsets.reshape(actions.shape), count, objective, rng)
@@ -80,21 +98,14 @@ def path_integral(
             estimates.append(paths.earned + paths.discounts * value(paths.states)[0])
     returns = np.mean(estimates, axis=0).reshape(blocks, count)
 
-    # 3. Run the unperturbed paths further, for the value's target.
+    # Run the unperturbed paths further, for the value's target.
     paths = paths.first(count)
     reached.append((paths.states, paths.discounts))
     for _ in range(settings.perturbed_steps, settings.steps):
         paths = _advance(paths, actor(paths.states), count, objective, rng)
     reached.append((paths.states, paths.discounts))
     values = (estimates[-1][:count] + paths.earned + paths.discounts * value(paths.states)) / 2
-
-    # 4. Weight the offsets by exp(S / λ), for the policy's target.
-    best = returns.max(axis=0)
-    temperatures = settings.temperature * (best - np.median(returns, axis=0)) + 1e-6 * np.abs(best) + 1e-30
-    weights = np.exp((returns - best) / temperatures)
-    actions = planned + (weights * offsets).sum(axis=1) / weights.sum(axis=0)
-    importance = np.sqrt(returns.std(axis=0) + 1e-30)
-    return Targets(origins, values.clip(None, objective.ceiling), actions, temperatures, importance, reached)
+    return returns, values.clip(None, objective.ceiling), reached
 
 
 class _Paths(NamedTuple):
