@@ -20,6 +20,7 @@ RESEARCH_COMMANDS = {
     "benchmark": "Run the agent and its baselines over environments and seeds.",
     "search": "Try a baseline's settings, one change at a time.",
     "score": "Measure the agent's published scores, over seeds.",
+    "results": "Run the published measurements that are not yet saved, and write the results page.",
     "figures": "Redraw the paper's figures, with error bars over seeds.",
 }
 

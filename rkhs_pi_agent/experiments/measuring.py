@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from time import process_time
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from rkhs_pi_agent.storage.runs import write_text
 Result = TypeVar("Result")
 Measurement = Callable[[int], Mapping[str, Any]]
 """From a seed to named figures. Lists among them are data for plots."""
+Call = Callable[[], Mapping[str, Any]]
 
 CONNECT_SECONDS = 10
 
@@ -28,20 +30,26 @@ def measure(
     This process does the saving, so workers need not share its disk. One failure does not stop the others.
     """
     paths = {(name, seed): directory / name / f"{seed}.json" for seed in seeds for name in measurements}
-    missing = [delayed(_attempt)(key, measurements[key[0]]) for key, path in paths.items() if not path.exists()]
-    finished = Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="all")(missing)
+    missing = {path: partial(measurements[name], seed) for (name, seed), path in paths.items() if not path.exists()}
     failures = []
-    for key, outcome in tqdm(finished, total=len(missing), disable=None):
+    for path, outcome in tqdm(as_finished(missing, jobs), total=len(missing), disable=None):
         if isinstance(outcome, Exception):
             failures.append(outcome)
         else:
-            write_text(paths[key], outcome)
+            write_text(path, outcome)
     if failures:
         raise failures[0]
     results: dict[str, list[dict[str, Any]]] = {name: [] for name in measurements}
     for (name, _), path in paths.items():
         results[name].append(read_result(path))
     return results
+
+
+def as_finished(calls: Mapping[Path, Call], jobs: int) -> Iterator[tuple[Path, str | Exception]]:
+    """Each call's result as JSON, or what it raised. They start in order, each as soon as a process is free."""
+    attempts = [delayed(_attempt)(str(path), call) for path, call in calls.items()]
+    for name, outcome in Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="all")(attempts):
+        yield Path(name), outcome
 
 
 def read_result(path: Path) -> dict[str, Any]:
@@ -70,8 +78,8 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     return work(), process_time() - began
 
 
-def _attempt(key: tuple[str, int], measurement: Measurement) -> tuple[tuple[str, int], str | Exception]:
+def _attempt(key: str, call: Call) -> tuple[str, str | Exception]:
     try:
-        return key, json.dumps(measurement(key[1]), default=lambda array: array.tolist())
+        return key, json.dumps(call(), default=lambda array: array.tolist())
     except Exception as error:
         return key, error

@@ -52,7 +52,7 @@ def tabulate(directory: Path) -> Path:
 
 def report(table: Path, directory: Path) -> str:
     """Draw the curves of `table` into `directory`, and sum them up."""
-    results = _read(table)
+    results = read_curves(table)
     directory.mkdir(parents=True, exist_ok=True)
     with rc_context({"text.parse_math": False}):
         _draw(results, "steps", "steps").savefig(directory / "curves_by_steps.png", dpi=100)
@@ -71,7 +71,7 @@ def _points(results: Results) -> list[Point]:
     return [point for curves in groups for curve in curves.values() for point in curve]
 
 
-def _read(table: Path) -> Results:
+def read_curves(table: Path) -> Results:
     try:
         with table.open(newline="", encoding="utf-8-sig") as file:
             points = [

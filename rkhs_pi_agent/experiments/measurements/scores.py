@@ -48,7 +48,7 @@ PANDA = {
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
 SEEDS |= {"real-time": 1, "compare-coverage": 40, "motor-drive": 3, "drone": 3}
-SEEDS |= {"fit-verdict": 1}
+SEEDS |= {"fit-verdict": 1, "paper-references": 1}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -63,6 +63,7 @@ SUITES: dict[str, dict[str, Measurement]] = {
         "linear-skill": skill.transfer,
         "low-rank": on_slit.low_rank,
     },
+    "paper-references": {"paper-references": lambda _seed: on_slit.reference_ratios()},
     "reuse": {"retarget": on_arm.retargeting, "skill": on_arm.skill_sampling},
     "others": {
         **{env_id: partial(control.return_on, env_id, STEPS[env_id]) for env_id in THIRD_PARTY},
@@ -121,7 +122,8 @@ def listing() -> str:
     return "\n".join(fill(line, 100, subsequent_indent=12 * " ", break_on_hyphens=False) for line in lines)
 
 
-def score(names: list[str], first_seed: int, seeds: int | None, jobs: int, directory: Path) -> str:
+def named(names: list[str]) -> dict[str, Measurement]:
+    """The single measurements that these names stand for."""
     suites = (*SUITES.values(), ablation.by_name(ablation.EARLIER_PARTS))
     singles = {name: {name: measurement} for suite in suites for name, measurement in suite.items()}
     known = singles | SUITES
@@ -130,6 +132,11 @@ def score(names: list[str], first_seed: int, seeds: int | None, jobs: int, direc
         if name not in known:
             raise ValueError(f"unknown suite or measurement {name!r}: `rkhs-pi score` alone lists them")
         chosen |= known[name]
+    return chosen
+
+
+def score(names: list[str], first_seed: int, seeds: int | None, jobs: int, directory: Path) -> str:
+    chosen = named(names)
     results: dict[str, list[dict]] = {}
     for count, members in groupby(chosen, lambda name: seeds or SEEDS.get(name, USUAL_SEEDS)):
         together = {name: chosen[name] for name in members}

@@ -26,7 +26,7 @@ def summary(results: Results, perfect: Results | None = None) -> str:
         f"{_table(rows)}\n"
         f"Medians over seeds {_seeds(results)}. CPU time and memory leave out a warm-up of {WARM_UP_STEPS} steps in "
         f"each process, for imports and compilation, which took up to {warm_up:.1f} CPU s.\n"
-        f"{_warning_rates(results)}\n"
+        f"{finding_rates(results)}\n"
         f"Mean of the worst seeds: {worst:.3f}\n"
         f"Mean normalised score: {mean:.3f}"
     )
@@ -79,7 +79,7 @@ def _beside(task: Task, runs: Runs, perfect: Runs) -> dict[str, str]:
     }
 
 
-def _warning_rates(results: Results) -> str:
+def finding_rates(results: Results) -> str:
     runs = [(task.normalise(run["score"]), bool(run["findings"])) for task, each in results.items() for run in each]
     poor, good = [found for score, found in runs if score < 0.5], [found for score, found in runs if score > 0.9]
     return f"Findings on {sum(poor)} of the {len(poor)} runs under 0.5, and on {sum(good)} of the {len(good)} over 0.9."
