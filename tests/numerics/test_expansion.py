@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rkhs_pi_agent.numerics.expansion import fused
+from rkhs_pi_agent.numerics.expansion.descent import Descent, Loss, Rates, logistic, robust, squared
 from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 
-shapes = given(st.integers(1, 20), st.integers(1, 7), st.integers(0, 3), st.integers(1, 70), st.integers(0, 999))
+shapes = given(st.integers(1, 20), st.integers(1, 7), st.integers(0, 3), st.integers(1, 150), st.integers(0, 999))
 
 
 def random_expansion(inputs, outputs, metrics, count, seed):
@@ -45,14 +46,14 @@ def test_new_units_and_new_metrics_leave_the_function_alone(inputs, outputs, met
 
 @pytest.mark.parametrize(("inputs", "outputs", "metrics"), [(1, 1, 1), (5, 3, 2), (11, 6, 3)])
 def test_gradients_match_finite_differences(inputs, outputs, metrics):
-    f, points, rng = random_expansion(inputs, outputs, metrics, 32, 0)
-    slopes, standardised = rng.normal(size=(outputs, 32)).astype(np.float32), f.standardised(points)
-    features, projected = fused.aligned(f.weights.shape[1], 32), fused.aligned(len(f.projections), 32)
+    f, points, rng = random_expansion(inputs, outputs, metrics, 128, 0)
+    slopes, standardised = rng.normal(size=(outputs, 128)).astype(np.float32), f.standardised(points)
+    features, projected = fused.aligned(f.weights.shape[1], 128), fused.aligned(len(f.projections), 128)
     features[len(f.landmarks) :] = standardised
     fused.fill_features(f.projections, f.landmarks, projected, features)
-    parameters = [f.projections, f.landmarks, f.weights]
-    gradients = [np.zeros_like(each) for each in parameters]
-    fused.fill_gradients(slopes, f.landmarks, f.weights, projected, features, *gradients)
+    parameters = fused.Parameters(f.projections, f.landmarks, f.weights)
+    gradients = fused.Parameters(*map(np.zeros_like, parameters))
+    fused.fill_gradients(slopes, parameters, projected, features, fused.aligned(32, 128), gradients)
 
     for which, gradient in enumerate(gradients):
         direction, losses = rng.normal(size=gradient.shape), []
@@ -60,6 +61,25 @@ def test_gradients_match_finite_differences(inputs, outputs, metrics):
             moved = [each + size * direction if index == which else each for index, each in enumerate(parameters)]
             losses.append((slopes * (moved[2] @ plain_features(*moved[:2], standardised))).sum())
         assert (gradient * direction).sum() == pytest.approx((losses[0] - losses[1]) / 2e-6, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("loss", "values", "best"),
+    [(squared, [0, 0, 0, 8], 2), (robust, [0, 0, 0, 8], 0), (logistic, [0, 0, 0, 1], np.log(1 / 3))],
+)
+def test_each_loss_leads_to_its_own_minimum_under_the_odds(loss, values, best):
+    points, targets = np.zeros((1, 5), np.float32), np.array([[*values, 1.0]])
+    odds, rng = np.array([1, 1, 1, 1, 0]), np.random.default_rng(0)
+    fitted = fit_expansion(None, points, targets, rng, metrics=0, steps=200, loss=loss, odds=odds)
+    assert fitted(points)[0, 0] == pytest.approx(best, abs=0.15)
+
+
+@pytest.mark.parametrize(("start", "target", "end"), [(2, 1.5, 2), (0, 1.5, 1.5), (-5, -1.5, -3), (2, 0.5, 0.5)])
+def test_an_output_may_stay_beyond_a_bound_that_its_target_has_passed(start, target, end):
+    points = np.zeros((1, 3), np.float32)
+    descent = Descent(KernelExpansion.constant(1, np.array([start])), [0], [1], Loss(bound=1.0), Rates(weight=0.004))
+    descent.run(points, np.full((1, 3), target), None, np.ones(1500), np.random.default_rng(0))
+    assert descent.expansion(points)[0, 0] == pytest.approx(end, abs=0.05)
 
 
 def test_the_metric_finds_two_directions_among_twenty():

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import config
@@ -17,7 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-OPTIONS = {"nopython": True, "fastmath": True, "error_model": "numpy"}
+OPTIONS = {"nopython": True, "fastmath": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
@@ -59,8 +60,8 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Checksummed
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba notices a change in the function's own file only."""
-        return super()._index_key(signature, codegen), tuple(OPTIONS.items())
+        """Numba notices a change in the function's own file only, and not in those whose code it inlines."""
+        return super()._index_key(signature, codegen), tuple(OPTIONS.items()), _shared_source()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -80,6 +81,11 @@ class _Cache(caching.FunctionCache):
 class _NoCache(caching.NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         _warn_once()
+
+
+@cache
+def _shared_source() -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
 @cache

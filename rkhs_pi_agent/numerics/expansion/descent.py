@@ -1,33 +1,29 @@
 """Fitting a kernel expansion's metrics, landmarks and weights together, by stochastic gradient descent."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from rkhs_pi_agent.numerics.arrays import Array, columns
+from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion import fused
+from rkhs_pi_agent.numerics.expansion.compiling import compiled
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.numerics.expansion.fused import Parameters
 
-BATCH = 13 * fused.LANES  # not a power of two, whose rows would compete for the same cache sets
-
-Loss = Callable[[Array, Array], Array]
-"""`loss(outputs, targets)`: the loss's derivative in each output. All three are (m, n), in standardised units."""
-
-
-def squared(outputs: Array, targets: Array) -> Array:
-    return outputs - targets
+BATCH = 192  # a multiple of any `LANES`, and not a power of two, whose rows would compete for the same cache sets
+MEMORY, LONG_MEMORY = np.float32(0.9), np.float32(0.99)  # Adam's β₁ and β₂
 
 
-def robust(outputs: Array, targets: Array) -> Array:
-    """Charbonnier's: squared for errors under a tenth, and absolute beyond."""
-    errors = outputs - targets
-    return errors / np.sqrt(errors * errors + 0.01)
+class Loss(NamedTuple):
+    """Squared error in standardised units, but for these changes."""
+
+    sharpness: float = 0.0  # Charbonnier's: errors beyond the inverse of this count by their size
+    bound: float = 1e30  # where the target is past it, so may the output be, by up to twice as much
+    of_log_odds: bool = False  # cross-entropy, for targets that are chances
 
 
-def logistic(outputs: Array, targets: Array) -> Array:
-    return expit(outputs) - targets
+squared, robust, logistic = Loss(), Loss(sharpness=10.0), Loss(of_log_odds=True)
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,17 @@ class Rates:
     weight_decay: float = 0.01
 
 
+class _Adam(NamedTuple):
+    """Each has a value for every parameter."""
+
+    parameters: Array
+    gradient: Array
+    mean: Array
+    square: Array
+    rates: Array
+    decays: Array
+
+
 class Descent:
     """Adam on a copy of `expansion`, whose outputs it measures from `offset` in units of `unit`, each (m,)."""
 
@@ -49,53 +56,117 @@ class Descent:
         self._offset, self._unit = (np.asarray(each, np.float32)[:, None] for each in (offset, unit))
         weights = expansion.weights.copy()
         weights[:, -1:] -= self._offset
-        self._parameters = np.concatenate([expansion.projections, expansion.landmarks, weights / self._unit], axis=None)
-        self._gradient, self._mean, self._square, self._rates, self._decays = np.zeros(
-            (5, len(self._parameters)), np.float32
-        )
+        flat = np.concatenate([expansion.projections, expansion.landmarks, weights / self._unit], axis=None)
+        self._adam = _Adam(flat, *np.zeros((5, len(flat)), np.float32))
+        self._parameters, self._gradient = self._parts(flat), self._parts(self._adam.gradient)
         count, inputs = len(expansion.landmarks), len(expansion.centre)
-        metric, landmark, weight = self._parts(self._rates)
+        metric, landmark, weight = self._parts(self._adam.rates)
         metric[:], landmark[:] = rates.metric / np.sqrt(inputs), rates.landmark
         weight[:, :count], weight[:, count:] = rates.weight, rates.weight / np.sqrt(inputs)
-        metric, _, weight = self._parts(self._decays)
+        metric, _, weight = self._parts(self._adam.decays)
         metric[:, :-1], weight[:, :count] = rates.metric_decay, rates.weight_decay
-        self._features = fused.aligned(weights.shape[1], BATCH)
-        self._projected = fused.aligned(len(expansion.projections), BATCH)
-        self._outputs = fused.aligned(len(weights), BATCH)
 
     @property
     def expansion(self) -> KernelExpansion:
-        projections, landmarks, weights = self._parts(self._parameters.copy())
-        weights *= self._unit
+        projections, landmarks, weights = self._parameters
+        weights = weights * self._unit
         weights[:, -1:] += self._offset
-        return KernelExpansion(self._start.centre, self._start.scale, projections, landmarks, weights)
+        return KernelExpansion(self._start.centre, self._start.scale, projections.copy(), landmarks.copy(), weights)
 
     def run(self, points: Array, targets: Array, odds: Array | None, sizes: Array, rng: np.random.Generator) -> None:
         """A step for each of `sizes`, on a batch drawn by `odds` from `points`, (d, n), and `targets`, (m, n)."""
-        inputs = self._start.standardised(points).astype(np.float32, copy=False)
-        targets = ((targets - self._offset) / self._unit).astype(np.float32, copy=False)
-        projections, landmarks, weights = self._parts(self._parameters)
-        gradients = self._parts(self._gradient)
-        for size, batch in zip(sizes, _batches(points.shape[1], odds, len(sizes), rng), strict=True):
-            inputs.take(batch, axis=1, out=self._features[len(landmarks) :], mode="clip")
-            fused.fill_features(projections, landmarks, self._projected, self._features)
-            fused.product(weights, self._features, self._outputs)
-            slopes = self._loss(self._outputs, columns(targets, batch))
-            fused.fill_gradients(slopes, landmarks, weights, self._projected, self._features, *gradients)
-            self._steps += 1
-            size *= min(self._steps / 20, 1)  # Adam's first steps are all of full length, and would undo a warm start
-            fused.adam_step(
-                self._parameters, self._gradient, self._mean, self._square, self._rates, self._decays, self._steps, size
-            )
+        inputs, targets = self._start.standardised(points), (targets - self._offset) / self._unit
+        inputs, targets = (np.ascontiguousarray(each.T, np.float32) for each in (inputs, targets))
+        batches, numbers = _batches(points.shape[1], odds, len(sizes), rng), self._steps + 1 + np.arange(len(sizes))
+        sizes = sizes * np.minimum(
+            numbers / 20, 1
+        )  # Adam's first steps are of full length, and would undo a warm start
+        gains = sizes * np.sqrt(1 - LONG_MEMORY**numbers) / (1 - MEMORY**numbers)
+        _descend(inputs, targets, batches, sizes, gains, self._loss, self._parameters, self._gradient, self._adam)
+        self._steps += len(sizes)
 
-    def _parts(self, flat: Array) -> list[Array]:
+    def _parts(self, flat: Array) -> Parameters:
         shaped = self._start.projections, self._start.landmarks, self._start.weights
         pieces = np.split(flat, np.cumsum([each.size for each in shaped[:-1]]))
-        return [piece.reshape(each.shape) for piece, each in zip(pieces, shaped, strict=True)]
+        return Parameters(*(piece.reshape(each.shape) for piece, each in zip(pieces, shaped, strict=True)))
+
+
+@compiled
+def _descend(
+    inputs: Array,
+    targets: Array,
+    batches: Array,
+    sizes: Array,
+    gains: Array,
+    loss: Loss,
+    parameters: Parameters,
+    gradient: Parameters,
+    adam: _Adam,
+) -> None:
+    """`inputs` and `targets` have a row for each point, so that drawing one reads few cache lines."""
+    (projections, landmarks, weights), (steps, width) = parameters, batches.shape
+    features, projected = fused.aligned(weights.shape[1], width), fused.aligned(len(projections), width)
+    outputs, wanted = fused.aligned(len(weights), width), fused.aligned(len(weights), width)
+    pulls = fused.aligned(fused.LANDMARKS_PER_METRIC, width)
+    for step in range(steps):
+        _gather(inputs, batches[step], features[len(landmarks) :])
+        _gather(targets, batches[step], wanted)
+        fused.fill_features(projections, landmarks, projected, features)
+        fused.product(weights, features, outputs)
+        _to_slopes(loss, outputs, wanted)
+        fused.fill_gradients(outputs, parameters, projected, features, pulls, gradient)
+        _adam_step(adam, np.float32(sizes[step]), np.float32(gains[step]))
+
+
+@compiled
+def _gather(rows: Array, chosen: Array, out: Array) -> None:
+    """out = rows[chosen].T."""
+    for column in range(len(chosen)):
+        for entry in range(len(out)):
+            out[entry, column] = rows[chosen[column], entry]
+
+
+@compiled
+def _to_slopes(loss: Loss, outputs: Array, targets: Array) -> None:
+    """Replace each output by the loss's derivative in it."""
+    one, sharpness, bound = np.float32(1), np.float32(loss.sharpness), np.float32(loss.bound)
+    far = np.float32(3 * loss.bound)
+    for row in range(len(outputs)):
+        for n in range(outputs.shape[1] if loss.of_log_odds else 0):
+            outputs[row, n] = one / (one + np.exp(min(-outputs[row, n], np.float32(60))))
+        for n in range(outputs.shape[1]):
+            output, target = outputs[row, n], targets[row, n]
+            error = output - min(max(output, -far if target <= -bound else target), far if target >= bound else target)
+            outputs[row, n] = error / np.sqrt(one + (sharpness * error) ** 2)
+
+
+@compiled
+def _adam_step(adam: _Adam, size: np.float32, gain: np.float32) -> None:
+    """With decoupled weight decay (Loshchilov and Hutter 2019). `gain` is `size`, less the moments' bias."""
+    parameters, gradient, mean, square, rates, decays = adam
+    for i in range(len(parameters)):
+        slope = gradient[i] + np.float32(1e-15)  # the offset keeps the moments from going subnormal, which is slow
+        mean[i] = slope + MEMORY * (mean[i] - slope)
+        square[i] = slope * slope + LONG_MEMORY * (square[i] - slope * slope)
+        direction = gain * mean[i] / (np.sqrt(square[i]) + np.float32(1e-6))
+        parameters[i] -= rates[i] * (direction + size * decays[i] * parameters[i])
 
 
 def _batches(count: int, odds: Array | None, steps: int, rng: np.random.Generator) -> Array:
     """(steps, BATCH) row numbers, by systematic resampling."""
-    draws = (np.arange(steps * BATCH) + rng.random()) / (steps * BATCH)
-    cumulative = np.arange(1, count + 1) if odds is None else np.cumsum(odds, dtype=np.float64)
-    return rng.permutation(np.searchsorted(cumulative, draws * cumulative[-1])).reshape(steps, BATCH)
+    cumulative = np.arange(1.0, count + 1) if odds is None else np.cumsum(odds, dtype=np.float64)
+    rows = np.zeros(steps * BATCH, np.int32)
+    _resample(cumulative, rng.random(), rng.random(len(rows)), rows)
+    return rows.reshape(steps, BATCH)
+
+
+@compiled
+def _resample(cumulative: Array, offset: float, uniform: Array, rows: Array) -> None:
+    """Walk along the `cumulative` odds in equal strides, and shuffle the rows as they come (Fisher and Yates)."""
+    row, stride = 0, cumulative[-1] / len(rows)
+    for drawn in range(len(rows)):
+        while row < len(cumulative) - 1 and cumulative[row] <= (drawn + offset) * stride:
+            row += 1
+        place = int(uniform[drawn] * (drawn + 1))
+        rows[drawn] = rows[place]
+        rows[place] = row

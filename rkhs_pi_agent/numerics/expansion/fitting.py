@@ -11,7 +11,7 @@ from rkhs_pi_agent.numerics.expansion.descent import Descent, Loss, Rates, logis
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 
 RIDGE = 0.03  # the prior precision of a weight, in units of one observation's
-POINTS_AT_ONCE = 1_008  # a multiple of the SIMD width, and few enough to sum in float32
+POINTS_AT_ONCE = 960  # a multiple of the SIMD width, and few enough to sum in float32
 
 
 def fit_expansion(

@@ -12,8 +12,9 @@ import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, columns
 from rkhs_pi_agent.numerics.expansion import fused
+from rkhs_pi_agent.numerics.expansion.fused import LANDMARKS_PER_METRIC
 
-METRIC_RANK, LANDMARKS_PER_METRIC = 8, 32  # saved policies have 32, so a change needs a new kind of policy
+METRIC_RANK = 8
 INVERSE_WIDTH = 0.2  # of a new metric, along each of its axes, in standard deviations
 
 

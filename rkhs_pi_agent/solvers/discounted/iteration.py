@@ -8,14 +8,13 @@ are kernel expansions, which descent moves towards the targets of `path_integral
 
 from collections import deque
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, spread
-from rkhs_pi_agent.numerics.expansion.descent import Descent, Rates, logistic, squared
+from rkhs_pi_agent.numerics.expansion.descent import Descent, Loss, Rates, logistic, squared
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.solvers.discounted import softmax
 from rkhs_pi_agent.solvers.discounted.actor import Actor
@@ -51,7 +50,7 @@ def solve_discounted(
     actor, value, buffered = replace(start.actor, regulator=None), start.value, origins.buffered(512)
     unit, trust = np.full(len(actor.kernel.weights), objective.step), np.nan
     integral, near = (softmax.softmax_integral, softmax.near) if actor.choices else (path_integral, _near)
-    loss = logistic if actor.choices else partial(_clipped, 1 / objective.step)
+    loss = logistic if actor.choices else Loss(bound=1 / objective.step)
     actor_descent = Descent(actor.kernel, 0 * unit, unit, loss, Rates())
     recent: deque[Targets] = deque(maxlen=settings.replayed)
     value_descent = None
@@ -112,9 +111,3 @@ def _with_rests(actor: Actor, states: Array, actions: Array, odds: Array) -> tup
     if actor.transient is None:
         return states, actions, odds
     return np.hstack([states, actor.at_rest(states)]), np.hstack([actions, 0 * actions]), np.append(odds, odds / 2)
-
-
-def _clipped(bound: float, outputs: Array, targets: Array) -> Array:
-    """Squared error, but where the target is past a bound, so may the output be, by up to twice the bound."""
-    low = np.where(targets <= -bound, -3 * bound, targets)
-    return outputs - outputs.clip(low, np.where(targets >= bound, 3 * bound, targets))
