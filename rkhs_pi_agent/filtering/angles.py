@@ -3,7 +3,7 @@
 import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array, evenly, standardised
+from rkhs_pi_agent.numerics.arrays import Array, evenly, quantile, standardised
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 
 
@@ -19,11 +19,13 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
     each other and with its range, unlike those of a speed at an impact.
     """
     moves, periods = next_states - states, np.zeros(states.shape[1])
-    low, high = np.quantile(next_states, [0.01, 0.99], axis=0)
+    low, high = quantile(next_states.T, 0.01), quantile(next_states.T, 0.99)
     jumps = np.abs(moves) > (high - low) / 2
-    smooth = np.median(np.abs(moves), axis=0)
+    smooth = quantile(np.abs(moves).T, 0.5)
     candidates = jumps.any(axis=0) & (smooth > 0) & (smooth < (high - low) / 8)
     for dim in np.flatnonzero(candidates):
+        if quantile(np.abs(moves[jumps[:, dim], dim]), 0.5) < 0.65 * (high[dim] - low[dim]):
+            continue  # they do not reach from end to end, so the regression can be spared
         others = (np.arange(len(periods)) != dim) & ~candidates
         design = np.vstack([states.T[others], actions.T, np.ones(len(states))])
         jumped = jumps[:, dim]

@@ -27,6 +27,13 @@ def spread(values: Array) -> Array:
     return np.where(deviations > 1e-6 * np.abs(values).max(axis=1), deviations, 1.0)
 
 
+def quantile(values: Array, share: float) -> Array:
+    """`np.quantile` along the last axis, of finite values. Sorting is several times faster than its selection."""
+    ordered, (below, part) = np.sort(values), divmod(share * (values.shape[-1] - 1), 1)
+    low, high = ordered[..., int(below)], ordered[..., int(below) + (part > 0)]
+    return low + part * (high - low)
+
+
 def is_binary(values: Array) -> Array:
     """Whether each row of `values`, (d, n), takes two values, as a switch does: exactly, or often with noise."""
     low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
