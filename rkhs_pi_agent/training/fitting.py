@@ -123,18 +123,21 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
 
 @on_one_thread
 def diagnose(state: LearningState, refit: bool) -> Diagnosis:
-    """Without `refit`, no model is fitted for the purpose, and the held-out errors may then be unknown."""
+    """Without `refit`, nothing is done again that the fits do, so held-out errors and hidden state may be unknown."""
     diagnosis = solver_for(state).diagnose(refit) or Diagnosis(np.nan, np.nan, np.nan, np.nan)
-    sample, identified = state.sample, state.identified
-    free, set_points = np.flatnonzero(identified.needs.free), identified.needs.tracked[:, 1].tolist()
+    sample, problem = state.sample, state.problem
+    free, set_points = np.flatnonzero(problem.spaces.action_radius > 0), list(problem.requirements.track.values())
     defect = find_defect(sample.states, sample.actions, sample.next_states, free, set_points)
     filter_ = state.solution.controller.filter if state.solution else None
-    gain = identified.test(state.generator(3)).gain(identified.filter().readout)
     remembers = filter_ is not None and bool(filter_.readout.lagged.any())
+    fits_test_memory = state.settings.history == "auto" and state.solution and not problem.horizon
+    if refit or not fits_test_memory:
+        identified = state.identified
+        gain = identified.test(state.generator(3)).gain(identified.filter().readout)
+        delay = identified.dead_time if remembers or gain > state.tuning.memory.min_gain else 0
+        diagnosis = replace(diagnosis, hidden_state=gain, delay=delay)
     return replace(
         diagnosis,
-        hidden_state=gain,
-        delay=identified.dead_time if remembers or gain > state.tuning.memory.min_gain else 0,
         history=len(filter_.readout.lagged) if filter_ and remembers else 0,
         changed_at=state.screened.change,
         unguarded=_is_unguarded(state),
