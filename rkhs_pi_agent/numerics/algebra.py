@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lstsq
 from scipy.linalg.lapack import dgesv, dsyev
 
 from rkhs_pi_agent.numerics.arrays import Array
@@ -21,6 +22,11 @@ def in_blocks(function: Callable[[Array], Array], rows: Array) -> Array:
 def column_dots(left: Array, right: Array) -> Array:
     """(d, n), (d, n) -> (n,). `vecdot` makes one BLAS call for each column, which pays only when they are few."""
     return np.vecdot(left.T, right.T) if left.shape[1] < MANY_COLUMNS else np.einsum("dn,dn->n", left, right)
+
+
+def least_squares(matrix: Array, right: Array, rcond: float) -> Array:
+    """As `np.linalg.lstsq`, but by pivoted QR, which takes a fraction of the time of its SVD."""
+    return lstsq(matrix, right, cond=rcond, check_finite=False, lapack_driver="gelsy")[0]
 
 
 def small_solve(matrix: Array, right: Array) -> Array:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rkhs_pi_agent.numerics.arrays import Array, spread
+from rkhs_pi_agent.numerics.algebra import least_squares
+from rkhs_pi_agent.numerics.arrays import Array, quantile, spread
 from rkhs_pi_agent.numerics.polynomials import fit_quadratic_form
 
 MAX_RANK, ROUNDS = 4, 8
@@ -27,7 +28,7 @@ def fit_norm(points: Array, others: Array, values: Array) -> tuple[Array, Array]
         norms = np.linalg.norm(offsets, axis=0) + 1e-12
         errors = values + norms - weights @ others
         slopes = np.vstack([(-(offsets / norms)[:, None] * inputs).reshape(-1, len(values)), others])
-        weighted = slopes / (1 + (errors / (3 * np.median(np.abs(errors)) + 1e-12)) ** 2)
-        step = np.linalg.lstsq(weighted @ slopes.T, weighted @ errors, rcond=1e-9)[0]
+        weighted = slopes / (1 + (errors / (3 * quantile(np.abs(errors), 0.5) + 1e-12)) ** 2)
+        step = least_squares(weighted @ slopes.T, weighted @ errors, rcond=1e-9)
         rows, weights = rows + step[: rows.size].reshape(rows.shape), weights + step[rows.size :]
     return unit * rows @ to_standard, unit * weights

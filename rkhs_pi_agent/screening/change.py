@@ -12,7 +12,8 @@ from scipy.spatial.distance import cdist
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import wrap_periods
-from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
+from rkhs_pi_agent.numerics.algebra import least_squares
+from rkhs_pi_agent.numerics.arrays import Array, evenly, quantile, spread
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 from rkhs_pi_agent.screening.scaling import on_circles
 
@@ -59,7 +60,8 @@ def _find_change(sample: Sample) -> int:
     design, moves = regression(rows)
     points, targets = (design / spread(design)[:, None]).T, (moves / spread(moves)[:, None]).T
     distances = cdist(points, points)
-    distances[np.abs(rows[:, None] - rows) < 10] = np.inf  # neighbours in time share whatever is hidden
+    is_soon = (rows[:, None] < rows + 10) & (rows[:, None] > rows - 10)
+    distances[is_soon] = np.inf  # neighbours in time share whatever is hidden
     splits = np.linspace(0, len(rows), 14).astype(int)[1:-1]
     evidence = np.array([_evidence(distances, points, targets, split) for split in splits])
     if not evidence.any():
@@ -98,7 +100,7 @@ def _evidence(distances: Array, points: Array, moves: Array, split: int) -> Arra
         return np.zeros(moves.shape[1])
 
     def residuals(rows: Array) -> Array:
-        return moves - points @ np.linalg.lstsq(points[rows], moves[rows], rcond=1e-4)[0]
+        return moves - points @ least_squares(points[rows], moves[rows], rcond=1e-4)
 
     def gap(misses: Array, one: Array, other: Array) -> Array:
         """Between pairs of moves, beyond what a linear model makes of the pairs' distance."""
@@ -112,6 +114,6 @@ def _evidence(distances: Array, points: Array, moves: Array, split: int) -> Arra
     one, across, beside = few[amid], across[amid], beside[amid]
     within = (held_out_gap(few, one, beside) + held_out_gap(many, across, nearest(across, many))) / 2
     ratios = np.log(np.minimum(*(gap(residuals(side), one, across) for side in (few, many))) / within)
-    quartile, median = np.exp(np.quantile(ratios, [0.25, 0.5], axis=0))
+    quartile, median = (np.exp(quantile(ratios.T, share)) for share in (0.25, 0.5))
     clear = (median > CHANGE.disagreement) & (quartile > CHANGE.least_disagreement)
     return clear * ratios.mean(axis=0) * np.sqrt(len(one))

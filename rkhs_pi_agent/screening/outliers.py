@@ -8,7 +8,7 @@ import numpy as np
 
 from rkhs_pi_agent.data.chains import chains, predecessors
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly, quantile
 from rkhs_pi_agent.screening.far_values import far_values
 from rkhs_pi_agent.screening.predictor import Predictor, fit_predictor
 from rkhs_pi_agent.screening.settings import SCREENING
@@ -25,7 +25,7 @@ def bad_readings(sample: Sample, following: Array, known: Array) -> Array:
     misses = predictor.misses(np.arange(len(sample))[None])[0] * ~padded[:, None]
 
     # The first round is too eager, and shows how large the real misses are: those that it leaves.
-    usual = np.maximum(np.quantile(misses[usable], 1 - 4 * SCREENING.bulk, axis=0), resolution)
+    usual = np.maximum(quantile(misses[usable].T, 1 - 4 * SCREENING.bulk), resolution)
     eager = _bursts(predictor, following, misses, 2 * usual)
     real = misses[usable & ~eager & (following >= 0) & (preceding >= 0)]
     limits = _limits(real if len(real) >= SCREENING.min_rows // 2 else misses[usable], usual)
@@ -36,9 +36,9 @@ def bad_readings(sample: Sample, following: Array, known: Array) -> Array:
 def _resolution(sample: Sample) -> Array:
     """A small move of each entry, (d,). The more often an entry stands still, the nearer that is to its usual step."""
     moves = np.abs(sample.next_states - sample.states).T
-    steps = [np.quantile(each[each > 0], max(np.mean(each == 0) / 2, 0.02)) if each.any() else 1 for each in moves]
-    rests = np.median(np.abs(sample.next_states), axis=0) == 0  # such as a touch sensor, whose scale is one event
-    return np.maximum(steps, np.where(rests, 1, SCREENING.rounding))
+    steps = [quantile(each[each > 0], max(np.mean(each == 0) / 2, 0.02)) if each.any() else 1 for each in moves]
+    rests = quantile(np.abs(sample.next_states).T, 0.5) == 0  # such as a touch sensor, whose scale is one event
+    return np.maximum(np.array(steps), np.where(rests, 1, SCREENING.rounding))
 
 
 def _limits(real: Array, usual: Array) -> Array:
@@ -50,17 +50,21 @@ def _limits(real: Array, usual: Array) -> Array:
 def _bursts(predictor: Predictor, following: Array, misses: Array, limits: Array) -> Array:
     """The rows from each miss beyond the `limits` to the jump that puts every entry back on course."""
     flagged, starts = np.zeros(len(misses), bool), np.flatnonzero((misses > limits).any(axis=1))
+    if not len(starts):
+        return flagged
     rows, elsewhere = (chains(following, each, SCREENING.max_burst + 1) for each in (starts, evenly(len(misses), 300)))
     deviations, drifts = predictor.misses(rows), predictor.misses(elsewhere)
     lengths, off_course = np.zeros(len(starts), int), np.ones(len(starts), bool)
     for step in range(1, (elsewhere >= 0).any(axis=1).sum()):
-        drift = np.quantile(drifts[step, elsewhere[step] >= 0], 0.75, axis=0)
+        drift = quantile(drifts[step, elsewhere[step] >= 0].T, 0.75)
         tolerance = np.maximum(limits, SCREENING.surprise * drift)
         first, last, now = (deviations[[0, step - 1, step]] / tolerance).max(axis=2)
         before = np.minimum(first, last)
         off_course &= rows[step] >= 0
         lengths[off_course & (now < before / 2) & (now < np.maximum(1, before / 10))] = step + 1
         off_course &= now > 1
+        if not off_course.any():
+            break
     for burst, length in zip(rows.T[lengths > 0], lengths[lengths > 0], strict=True):
         flagged[burst[:length]] |= ~flagged[burst[0]]  # a prediction that sets out from a bad reading shows nothing
     return flagged

@@ -12,7 +12,7 @@ import numpy as np
 from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import wrap, wrap_periods
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.numerics.arrays import Array, evenly, quantile
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 from rkhs_pi_agent.screening.scaling import on_circles
 from rkhs_pi_agent.screening.settings import SCREENING
@@ -47,7 +47,7 @@ def fit_predictor(sample: Sample, preceding: Array, usable: Array) -> Predictor:
 
     states, next_states = sample.states[rows], sample.next_states[rows]
     features, moves = on_circles(states, periods), _short_way(next_states - states, periods)
-    features *= np.quantile(np.abs(features), 0.75, axis=0) > 0.01  # an entry that is mostly at rest has too few rows
+    features *= quantile(np.abs(features).T, 0.75) > 0.01  # an entry that is mostly at rest has too few rows
     design = np.column_stack([features, actions[rows], np.ones(len(rows))])
     weights = 1 / np.maximum(np.abs(np.hstack([states, next_states])).max(axis=1), SCREENING.surprise)
     fitted = robust_least_squares(weights * design.T, weights * moves.T, usual=1 - 3 * SCREENING.bulk).T

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.arrays import Array, quantile
 from rkhs_pi_agent.screening.settings import SCREENING
 
 
@@ -21,7 +21,7 @@ def robustly_scaled(sample: Sample, following: Array) -> Sample:
     readings = np.stack([sample.states, sample.next_states], dtype=float).clip(-SCREENING.overload, SCREENING.overload)
     for entry in np.moveaxis(readings, -1, 0):
         calm = ~_runs_away(np.abs(entry[1] - entry[0]), sample.first, following)
-        entry -= np.quantile(entry[1, calm], 0.5, method="lower")
+        entry -= _lower_quantile(entry[1, calm], 0.5)
         entry /= _scale(np.abs(entry[1, calm]))
     return replace(sample, states=readings[0], next_states=readings[1])
 
@@ -33,8 +33,8 @@ def _runs_away(moves: Array, first: Array, following: Array) -> Array:
     """
     if np.mean(moves > 0) < 0.5:
         return np.zeros(len(moves), bool)
-    opening = np.median(moves[first]) if first.any() else 0
-    speeds = moves / (SCREENING.runaway * max(np.quantile(moves[moves > 0], 0.1), opening))
+    opening = float(quantile(moves[first], 0.5)) if first.any() else 0
+    speeds = moves / (SCREENING.runaway * max(float(quantile(moves[moves > 0], 0.1)), opening))
     crossing = (speeds > 1) & (speeds < SCREENING.runaway) & (following >= 0)
     return (speeds > 1) & (np.sum(crossing & (moves[following] > moves)) > 0.4 * crossing.sum())
 
@@ -43,8 +43,13 @@ def _scale(distances: Array) -> float:
     """The median of those above zero; or more, where an entry spends most of its time decaying to rest."""
     if not distances.any():
         return 1.0
-    median, large = np.quantile(distances[distances > 0], [0.5, 1 - SCREENING.bulk], method="lower")
-    return float(max(median, large / SCREENING.precise_within))
+    median, large = (_lower_quantile(distances[distances > 0], share) for share in (0.5, 1 - SCREENING.bulk))
+    return max(median, large / SCREENING.precise_within)
+
+
+def _lower_quantile(values: Array, share: float) -> float:
+    """One of the `values`, so that an overload beside it has no part in it."""
+    return float(np.sort(values)[int(share * (len(values) - 1))])
 
 
 def on_circles(states: Array, periods: Array) -> Array:

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime
 
+from rkhs_pi_agent.numerics.algebra import least_squares
+from rkhs_pi_agent.numerics.arrays import quantile
 from rkhs_pi_agent.numerics.gp import regression
 from rkhs_pi_agent.numerics.gp.evidence import Evidence, ignored_dimensions
 from rkhs_pi_agent.numerics.gp.kernels import Cauchy, Gaussian, NearGaussian, pivoted_cholesky
@@ -60,3 +62,16 @@ def test_a_regression_in_blocks_is_the_dense_one_of_all_rows(monkeypatch, bend):
     assert fit(states) == pytest.approx(
         design @ np.linalg.solve(design.T @ design + penalty, design.T @ targets), abs=1e-5
     )
+
+
+@given(st.integers(1, 30), st.sampled_from([0, 0.25, 0.5, 0.97, 1]), st.integers(0, 999))
+def test_quantiles_are_numpys(count, share, seed):
+    values = np.random.default_rng(seed).normal(size=(3, count))
+    assert quantile(values, share) == pytest.approx(np.quantile(values, share, axis=1))
+
+
+@given(st.integers(1, 6), st.integers(0, 999))
+def test_least_squares_has_the_least_norm_when_columns_repeat(rank, seed):
+    rng = np.random.default_rng(seed)
+    matrix, right = np.tile(rng.normal(size=(20, rank)), 2), rng.normal(size=(20, 2))
+    assert least_squares(matrix, right, 1e-9) == pytest.approx(np.linalg.pinv(matrix, 1e-9) @ right)

@@ -75,7 +75,7 @@ class PlantModel:
         moves, noise, leverage = self.transition(states, actions)
         if draws:
             sizes = noise.reshape(-1, draws.residuals.shape[1])
-            moves = moves + (sizes * draws.residuals[:, None]).reshape(states.shape)
+            moves += (sizes * draws.residuals[:, None]).reshape(states.shape)
         next_states = self.domain.project(states + self.repeat * moves)
         if self.moves:
             next_states[self.moves.last_action] = levels

@@ -66,4 +66,6 @@ class SetPoints:
 
     def error(self, states: Array) -> Array:
         """The distance of each of `states`, (d, n), from where the pairs meet: (1, n)."""
+        if not len(self.differences):
+            return np.zeros_like(states[:1])
         return np.linalg.norm(self.differences @ states - self.offsets, axis=0, keepdims=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhs_pi_agent.model.discounted.windows import Windows
-from rkhs_pi_agent.numerics.arrays import Array, spread
+from rkhs_pi_agent.numerics.arrays import Array, quantile, spread
 from rkhs_pi_agent.numerics.expansion.descent import Descent, Loss, Rates, logistic, squared
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.solvers.discounted import softmax
@@ -57,7 +57,8 @@ def solve_discounted(
 
     for done in range(iterations):
         # 1. Value the unknown states, and now and then regress the correction c.
-        unknown, usual = np.quantile(value(buffered), [optimism, 1 - optimism]).tolist()
+        known = value(buffered)[0]
+        unknown, usual = float(quantile(known, optimism)), float(quantile(known, 1 - optimism))
         objective = replace(objective, unknown_value=unknown, optimism=max(unknown - usual, 0))
         if observed and done % settings.per_correction == 0:
             correction, trust = discounted_correction(objective, actor, value, *observed, rng)
@@ -89,7 +90,7 @@ def solve_discounted(
 
 def _relative_precision(values: Array) -> Array:
     """Far under the usual values only relative errors count, or a few diverging paths would decide the whole fit."""
-    top, median = np.quantile(values, [0.95, 0.5])
+    top, median = quantile(values, 0.95), quantile(values, 0.5)
     return 1 / np.maximum((top - values) / (3 * (top - median) + 1e-30), 1)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward
-from rkhs_pi_agent.numerics.arrays import Array
+from rkhs_pi_agent.numerics.arrays import Array, quantile
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.bonus import Bonus
@@ -73,7 +73,7 @@ def path_integral(
 
     # 3. Weight the offsets by exp(S / λ), for the policy's target.
     best = returns.max(axis=0)
-    temperatures = settings.temperature * (best - np.median(returns, axis=0)) + 1e-6 * np.abs(best) + 1e-30
+    temperatures = settings.temperature * (best - quantile(returns.T, 0.5)) + 1e-6 * np.abs(best) + 1e-30
     weights = np.exp((returns - best) / temperatures)
     actions = actor(origins).clip(-1, 1) + (weights * offsets).sum(axis=1) / weights.sum(axis=0)
     importance = np.sqrt(returns.std(axis=0) + 1e-30)
