@@ -78,7 +78,7 @@ class Settings:
             raise TypeError(f"RKHSPI has no setting {name!r}: {hint}")
         if ignored := sorted(keywords.keys() & NETWORK_SETTINGS):
             warnings.warn(
-                f"RKHSPI trains no neural network, so it ignores {', '.join(ignored)}: remove them",
+                f"RKHSPI ignores {', '.join(ignored)}, which only SB3's own algorithms use: remove them",
                 stacklevel=3,
             )
         settings = cls(**{name: value for name, value in keywords.items() if name in names})

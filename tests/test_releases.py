@@ -161,7 +161,7 @@ VALUES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:RKHSPI trains no neural network")
+@pytest.mark.filterwarnings("ignore:RKHSPI ignores")
 @pytest.mark.parametrize("keyword", VALUES)
 def test_released_values_are_accepted(keyword):
     for value in VALUES[keyword]:

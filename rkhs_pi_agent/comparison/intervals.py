@@ -34,4 +34,4 @@ class Interval(NamedTuple):
         return cls(mean, mean - width, mean + width)
 
     def __str__(self) -> str:
-        return f"{self.mean:.4g} ± {self.high - self.mean:.2g}"
+        return f"{self.mean:.4g} ± {float(f'{self.high - self.mean:.2g}'):g}"  # 380, not 3.8e+02

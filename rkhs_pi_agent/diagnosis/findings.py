@@ -107,7 +107,7 @@ class Diagnosis:
             delay = f", and allows for a dead time of {_steps(self.delay)}" * (self.delay > 0)
             yield f"It remembers the last {_steps(self.history)}{delay}."
         if self.correction_trust >= 0:
-            yield f"The importance-weighted correction of the model was trusted to {self.correction_trust:.0%}."
+            yield f"Of the importance-weighted correction, {self.correction_trust:.0%} was used. Near 0% is usual."
 
     def _failures(self) -> Iterator[str]:
         if self.unguarded:

@@ -34,7 +34,7 @@ ALTERNATIVES = {
         ("rollout_buffer", "the transitions are in replay_buffer"),
         ("action_noise use_sde", "set exploration_std= in the constructor"),
         ("ent_coef log_ent_coef ent_coef_tensor ent_coef_optimizer target_entropy", "the nearest is temperature"),
-        ("lr_schedule", "each fit is solved in closed form, so remove this use"),
+        ("lr_schedule", "each fit sets its own rates, so remove this use"),
     )
     for name in names.split()
 }
@@ -255,4 +255,4 @@ class SB3Members:
             advice = ALTERNATIVES.get(name, "remove this use" if name in NETWORK_SETTINGS else None)
             if advice is None:
                 return object.__getattribute__(self, name)
-            raise AttributeError(f"RKHSPI trains no neural network, so it has no {name}: {advice}")
+            raise AttributeError(f"RKHSPI has no {name}, unlike SB3's own algorithms: {advice}")
