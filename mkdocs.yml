@@ -32,4 +32,5 @@ nav:
   - deploying.md
   - algorithm.md
   - results.md
-  - Reference: [api.md, reference.md, commands.md, files.md, paper.md, benchmark.md, environments.md]
+  - benchmark.md
+  - Reference: [api.md, reference.md, commands.md, files.md, paper.md, environments.md]

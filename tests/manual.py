@@ -1,19 +1,27 @@
-"""The Python examples of the manual's pages."""
+"""The examples of the manual's pages."""
 
 import re
+import shlex
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-EXAMPLE = re.compile(r"(<!-- not run: [^\n]+ -->\n+)?```python\n(.*?)```", re.DOTALL)
+
+
+def blocks(page, language):
+    """Each after as many empty lines as keep the page's line numbers."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for match in re.finditer(rf"```{language}\n(.*?)```", text, re.DOTALL):
+        yield "\n" * text.count("\n", 0, match.start(1)) + match[1]
 
 
 def examples(page):
-    """Compiled, with the page's line numbers. One under `<!-- not run: REASON -->` is compiled and then left out."""
-    text = (ROOT / page).read_text(encoding="utf-8")
-    for match in EXAMPLE.finditer(text):
-        code = compile("\n" * text.count("\n", 0, match.start(2)) + match[2], ROOT / page, "exec")
-        if not match[1]:
-            yield code
+    return (compile(block, ROOT / page, "exec") for block in blocks(page, "python"))
+
+
+def commands(page):
+    """The arguments of each `rkhs-pi` in the page's shell blocks."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rkhs-pi ")]
 
 
 def run(codes):

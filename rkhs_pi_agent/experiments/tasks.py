@@ -1,4 +1,4 @@
-"""Every task that is measured, with its budget and its scale. docs/commands.md credits each reference score."""
+"""Every task that is measured, with its budget and its scale. docs/benchmark.md credits each reference score."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
