@@ -41,6 +41,7 @@ from rkhs_pi_agent.sb3.memory import Memory, check_not_anothers
 from rkhs_pi_agent.sb3.reporting import PlainLogger, as_callback, needs_sb3
 from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
 from rkhs_pi_agent.settings import Settings, number, whole_number
+from rkhs_pi_agent.solvers.discounted.sampling import sampling
 from rkhs_pi_agent.storage import replay_files
 from rkhs_pi_agent.training import checks, retargeting
 from rkhs_pi_agent.training.background import Background, prepare_to_act
@@ -67,7 +68,7 @@ class RKHSPI(SB3Members):
         time_index: The observation's entry that holds the time. These four default to the environment's
             `control_problem`.
         observation_space: With `action_space`, in place of `env`.
-        action_space: A Box of floats, bounded by the actuator's true limits.
+        action_space: A Box of floats, bounded by the actuator's true limits; or Discrete, MultiDiscrete or MultiBinary.
         verbose: 1 prints the log.
         tensorboard_log: A folder for TensorBoard's log.
         device: Has no effect: the agent runs on the CPU.
@@ -77,7 +78,7 @@ class RKHSPI(SB3Members):
         rank: The landmarks of Ψ̄. By default it follows the problem's size.
         buffer_size: The most transitions that are kept.
         exploration: Around an optimistic plan, or with "passive" around zero action.
-        exploration_std: The exploration noise, as a share of half the action's range.
+        exploration_std: The exploration noise, as a share of half the action's range, or a random option's chance.
         weights: "none" turns the importance weights off; "printed" is the paper's form, for estimator="linear".
         operator: The estimate of the transition operator. This and the next five apply to estimator="linear".
         bandwidth: The kernel's length scale, or how to choose it: "held-out" or "median".
@@ -255,10 +256,11 @@ class RKHSPI(SB3Members):
         *,
         action_means: Any = None,
         action_stds: Any = None,
+        action_probabilities: Any = None,
     ) -> Self:
         """Buffer one transition or a batch, in the environment's units. `rewards` may be None if unknown."""
         columns = observations, actions, rewards, next_observations, terminated, truncated, action_means, action_stds
-        batch = arrays.from_arrays(self._spaces, *columns)
+        batch = arrays.from_arrays(self._spaces, *columns, action_probabilities)
         arrays.check_not_overwritten(observations, next_observations, batch, self._last_read)
         self._loop().observe(batch)
         return self
@@ -350,7 +352,9 @@ class RKHSPI(SB3Members):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Array, Any]:
-        """The best action for one observation or a batch. As with TD3, it is the same for either `deterministic`.
+        """The best action for one observation or a batch. Discrete actions are drawn, unless `deterministic`.
+
+        As with TD3, a continuous action is the same for either `deterministic`.
 
         A controller with memory returns it as the state: pass that back, with `episode_start` true after a reset.
         Otherwise the agent keeps the memory itself. A controller without memory is a pure function.
@@ -363,14 +367,18 @@ class RKHSPI(SB3Members):
                 "call learn(), or refit() after observe()",
                 stacklevel=2,
             )
+        if self._spaces.choices and not deterministic:
+            controller = replace(controller, policy=sampling(controller.policy, self._sampling_rng))
         if controller.has_memory and len(rows):
             if self._own_loop and (history := self._own_loop.history_before(rows)):
                 self._memory.resume(history)
-            scaled, state = self._memory.step(self._learner, rows, state, episode_start)
+            scaled, state = self._memory.step(self._learner, controller, rows, state, episode_start)
         else:
             check_not_anothers(self._learner, state)
             scaled = controller.act(rows)
         actions = self._spaces.to_env(scaled)
+        if self._spaces.action.kind == "MultiBinary":
+            actions = actions.astype(np.float32)  # as PPO returns them
         return actions if batched else actions[0], state
 
     def explore(self, observation: Any) -> Array:

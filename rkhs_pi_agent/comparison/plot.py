@@ -20,7 +20,7 @@ def draw(
     required = problem.requirements
     others = [entry for entry in range(problem.spaces.observation_size) if entry != problem.time_index]
     entries = (list(required.track | required.limits) or others)[:MOST_SIGNALS]
-    actions = range(min(problem.spaces.action_size, MOST_SIGNALS))
+    actions = range(min(problem.spaces.action.low.size, MOST_SIGNALS))
     count = len(entries) + len(actions)
     figure = Figure(figsize=(10, 2.6 + 1.5 * count), layout="constrained")
     figure.suptitle(heading)

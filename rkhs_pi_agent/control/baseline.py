@@ -36,7 +36,7 @@ class Baseline:
             action = np.array(self._action(row, observation, start), dtype=float)
         except Exception as error:
             raise RuntimeError(f"{name} raised {error!r}. {outcome}") from error
-        if action.size != self._spaces.action_size:
+        if action.size != self._spaces.action.low.size:
             shape = self._spaces.action.low.shape
             raise ValueError(f"{name} returned shape {action.shape}: make it return shape {shape}. {outcome}")
         if not np.isfinite(action).all():

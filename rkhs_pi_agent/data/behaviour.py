@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.data.sample import Sample, with_time
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.gp.regression import regress
 
 MAX_RATIO = 10.0
+MIN_PROBABILITY = 0.01  # of an option, where it has to be regressed
 
 
 def passive_log_weight(pushes: Array, means: Array, stds: Array, noise: Array, passive: Array) -> Array:
@@ -28,16 +30,23 @@ def passive_log_weight(pushes: Array, means: Array, stds: Array, noise: Array, p
     return (_log_normal(pushes, passive, noise) - logsumexp(ways, axis=0)).sum(axis=1)
 
 
-def policy_ratios(sample: Sample, planned: Array, rows: Array | None = None) -> Array:
+def policy_ratios(sample: Sample, planned: Array, rows: Array | None = None, choices: Choices | None = None) -> Array:
     """π / π_behaviour of each action, cut off as in V-trace (Espeholt et al. 2018) so that no few decide an estimate.
 
     π is a Gaussian around `planned`, (n, k), with half the volume of the behaviour's. The recorded means are
     conditional on the noise so far, so correlated noise has its true density. Given windows of `rows`, (steps, m),
     each gets the geometric mean of its steps' ratios: their product would leave few windows any weight.
+
+    With `choices`, `planned` are π's probabilities.
     """
     means, stds = behaviour(sample)
-    log_ratios = clipped_log_density(sample.actions, planned, stds * 0.5 ** (1 / planned.shape[1]))
-    log_ratios -= clipped_log_density(sample.actions, means, stds)
+    if choices:
+        regressed = choices.normalised(means.clip(MIN_PROBABILITY))
+        means = np.where(np.isnan(sample.action_stds), regressed, means)
+        log_ratios = np.vecdot(sample.actions, np.log(planned.clip(1e-30) / means.clip(1e-30)))
+    else:
+        log_ratios = clipped_log_density(sample.actions, planned, stds * 0.5 ** (1 / planned.shape[1]))
+        log_ratios -= clipped_log_density(sample.actions, means, stds)
     if rows is not None:
         log_ratios = (log_ratios[rows] * (rows >= 0)).sum(axis=0) / (rows >= 0).sum(axis=0)
     return np.exp(log_ratios.clip(-50, np.log(MAX_RATIO)))
@@ -59,6 +68,11 @@ def behaviour(sample: Sample) -> tuple[Array, Array]:
         means[unknown] = regress(inputs, actions[:, :0], actions, degree=1, rank=100)(inputs)
         stds[unknown] = (actions - means[unknown]).std(axis=0)
     return means, stds.clip(1e-6)
+
+
+def categorical_stds(probabilities: Array) -> Array:
+    """Of one-hot draws, whose means are the `probabilities`."""
+    return np.sqrt((probabilities * (1 - probabilities)).clip(0))
 
 
 def effective_share(log_weights: Array) -> float:

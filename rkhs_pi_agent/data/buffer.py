@@ -17,7 +17,7 @@ class Transitions:
     """A batch of transitions, one to a row. Observations are flat and actions scaled to [-1, 1].
 
     The behaviour policy drew from a Gaussian with `action_means` and `action_stds`; `actions` holds
-    the draw after clipping, as it was applied.
+    the draw after clipping, as it was applied. Discrete actions are one-hot, so their means are the probabilities.
     """
 
     observations: Array

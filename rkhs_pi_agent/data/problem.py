@@ -33,6 +33,7 @@ class Problem:
     time_index: int | None
     control_cost: ActionCost | None  # the declared control cost of one step, in scaled actions
     requirements: Requirements = field(default_factory=Requirements)
+    deadline: tuple[int, int] | None = None  # the horizon and time_index of discrete actions, whose solver has neither
 
     @classmethod
     def declare(
@@ -62,11 +63,19 @@ class Problem:
         if time_index in requirements.limits:
             raise ValueError(f"limits names entry {time_index}, which is the time: no action can hold that back")
         scaled_cost = None if control_cost is None else _scaled_control_cost(spaces, control_cost, dt)
+        if spaces.choices and horizon:
+            return cls(spaces, None, None, scaled_cost, requirements, (horizon, time_index))
         return cls(spaces, horizon, time_index, scaled_cost, requirements)
+
+    @property
+    def as_declared(self) -> "Problem":
+        """With a `deadline` as its horizon."""
+        horizon, time_index = self.deadline or (self.horizon, self.time_index)
+        return replace(self, horizon=horizon, time_index=time_index, deadline=None)
 
     def amended(self, declarations: dict[str, Any]) -> "Problem":
         """With `declarations` in place of its own."""
-        own: dict[str, Any] = {"horizon": self.horizon, "time_index": self.time_index}
+        own: dict[str, Any] = {"horizon": self.as_declared.horizon, "time_index": self.as_declared.time_index}
         own |= {"track": self.requirements.track}
         amended = Problem.declare(self.spaces, **own | declarations)
         kept = {name: getattr(self.requirements, name) for name in REQUIREMENTS if name not in declarations}
@@ -122,6 +131,9 @@ class Problem:
                     "raise horizon, or wrap the environment in gymnasium.wrappers.TimeLimit"
                 )
             ended = ended & (steps < self.horizon - 1)
+        elif self.deadline:
+            timed = self.as_declared
+            ended = ended | (timed.steps(transitions.next_observations, timed.read_clock(transitions)) >= timed.horizon)
         return Sample(
             states=self.states(transitions.observations),
             actions=transitions.actions,
@@ -142,7 +154,7 @@ class Problem:
 
 def _scaled_control_cost(spaces: Spaces, control_cost: Any, dt: float) -> ActionCost:
     """½ uᵀ H u dt, with u the environment's action."""
-    size, centre, radius = spaces.action_size, spaces.action_centre, spaces.action_radius
+    size, centre, radius = spaces.action.low.size, spaces.action_centre, spaces.action_radius
     try:
         matrix = dt * np.array(control_cost, dtype=float)
         matrix = matrix if matrix.ndim == 2 else np.diag(np.broadcast_to(matrix, size))
@@ -155,6 +167,9 @@ def _scaled_control_cost(spaces: Spaces, control_cost: Any, dt: float) -> Action
             f"control_cost must be a number, {size} numbers or a symmetric {size} × {size} matrix, "
             f"with no negative eigenvalue, got {control_cost!r}"
         )
+    if choices := spaces.choices:  # a one-hot row times these is the action
+        values = np.eye(size)[:, choices.owners] * (spaces.action.low.ravel()[choices.owners] + choices.options)
+        return ActionCost(np.array(0.0), centre, values.T @ matrix @ values)
     return ActionCost(
         np.array(centre @ matrix @ centre / 2), radius * (matrix @ centre), np.outer(radius, radius) * matrix
     )

@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from rkhs_pi_agent.data.parts import Position
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.numerics.arrays import Array
 
 REQUIREMENTS = ("track", "limits", "max_rate", "move_cost")
+_INSTEAD = {
+    "limits": "let the reward charge for passing a limit, or end the episode there",
+    "max_rate": "make each option a move, and put the level in the observation",
+    "move_cost": "put the last action in the observation, and let the reward charge for a switch",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,9 @@ class Requirements:
         cls, spaces: Spaces, track: Any = None, limits: Any = None, max_rate: Any = None, move_cost: Any = None
     ) -> "Requirements":
         """From a user's keywords, in the plant's units."""
+        given = {"limits": limits or None, "max_rate": max_rate, "move_cost": move_cost}
+        if spaces.choices and (name := next((name for name in given if given[name] is not None), None)):
+            raise ValueError(f"{name} needs actions that can move a little, and these are discrete: {_INSTEAD[name]}")
         radius = np.where(spaces.action_radius > 0, spaces.action_radius, 1)
         tracked = {} if track is None else _tracked(spaces, track)
         limited = {} if limits is None else _limited(spaces, limits)
@@ -63,7 +72,7 @@ def _tracked(spaces: Spaces, track: Any) -> dict[int, int]:
         raise ValueError(f"track has entry {min(both)} as an output and as a set point: map each output to another")
     if len(tracked) < len(pairs):
         raise ValueError("track gives an entry two set points: keep one")
-    if len(tracked) > (free := np.count_nonzero(spaces.action_radius)):
+    if len(tracked) > (free := np.count_nonzero(spaces.actions.free)):
         raise ValueError(f"track names {len(tracked)} outputs, and {free} actions can hold at most {free}: name fewer")
     return tracked
 
@@ -94,9 +103,10 @@ def _entries(keyword: str, spaces: Spaces, name: Any) -> list[int]:
     """Those of a Dict's key, or of a tuple of nested keys; or else the one of that index."""
     size, start = spaces.observation_size, 0
     for part in spaces.observation:
-        if part.keys and part.keys in ((name,), name):
-            return list(range(start, start + part.low.size))
-        start += part.low.size
+        is_index = isinstance(name, Integral) and all(isinstance(key, Position) for key in part.keys)
+        if part.keys and part.keys in ((name,), name) and not is_index:
+            return list(range(start, start + part.size))
+        start += part.size
     if isinstance(name, Integral) and not isinstance(name, bool) and -size <= int(name) < size:
         return [int(name) % size]
     keys = "".join(

@@ -29,7 +29,10 @@ def horizon_contradiction(problem: Problem, transitions: Transitions, dt: float)
     if lengths.max() > horizon:
         return f"an episode ran {lengths.max():.0f} steps, not {horizon}"
     # Episodes may all fail at one step, so their length counts only if the clock also runs at an unusual rate.
-    span = np.concatenate([(part.high / 2 - part.low / 2).ravel() for part in problem.spaces.observation])[index] * 2
+    span = (
+        2
+        * np.hstack([np.resize(part.high / 2 - part.low / 2, part.size) for part in problem.spaces.observation])[index]
+    )
     usual = [span / horizon] if span < 100 * horizon * abs(ticks[index]) else [1, dt, 1 / horizon]
     short = ended.any() and (lengths[ended] == lengths.max()).any() and lengths.max() < horizon
     if short and not np.isclose(abs(ticks[index]), usual, rtol=0.1).any():

@@ -31,7 +31,7 @@ class Defect:
 
 def defect_in(problem: Problem, transitions: Transitions) -> Defect | None:
     states, next_states = problem.states(transitions.observations), problem.states(transitions.next_observations)
-    free = np.flatnonzero(problem.spaces.action_radius)
+    free = np.flatnonzero(problem.spaces.actions.free)
     return find_defect(states, transitions.actions, next_states, free, problem.requirements.track.values())
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.data.spaces import Part, Spaces
+from rkhs_pi_agent.data.parts import Part
+from rkhs_pi_agent.data.spaces import Spaces
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,17 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def _values(part: Part, index: tuple[int, ...]) -> list[str]:
+    return [f" == {value}" for value in range(int(part.low[index]), int(part.high[index]) + 1)]
+
+
 def _names(kind: str, parts: Sequence[Part], given: Sequence[str] | None) -> tuple[str, ...]:
     """By default each entry's place in its space: a Dict's keys are sorted, and arrays are row-major."""
     places = tuple(
-        kind + "".join(f"[{each!r}]" for each in (*part.keys, *index))
+        kind + "".join(f"[{each!r}]" for each in (*part.keys, *index)) + value
         for part in parts
         for index in np.ndindex(part.low.shape)
+        for value in (_values(part, index) if kind == "observation" and part.is_one_hot else [""])
     )
     if given is None:
         return places

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rkhs_pi_agent.data.buffer import EXPLORING, LOGGED, Transitions, actors_of
+from rkhs_pi_agent.data.behaviour import categorical_stds
+from rkhs_pi_agent.data.buffer import Transitions, actors_of
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.numerics.arrays import Array
 
@@ -24,16 +25,22 @@ def from_arrays(
     truncated: Any = False,
     action_means: Any = None,
     action_stds: Any = None,
+    action_probabilities: Any = None,
 ) -> Transitions:
     """Every row is marked as an episode's first, until an `EpisodeTracker` links them."""
     starts, next_states = spaces.flatten(observations)[0], spaces.flatten(next_observations)[0]
-    count, size = len(starts), spaces.action_size
+    count, size = len(starts), spaces.action.size
     if len(next_states) != count or not count:
         raise ValueError(
             f"got {count} observations and {len(next_states)} next_observations: give one or more, as many of each"
         )
     if (action_means is None) != (action_stds is None):
         raise ValueError("action_means and action_stds go together: give both or neither")
+    if (action_means if spaces.choices else action_probabilities) is not None:
+        raise ValueError(
+            "action_probabilities describes discrete actions, and action_means with action_stds continuous ones: "
+            f"give the kind that suits {spaces.action.space()}"
+        )
 
     def column(name: str, values: Any, width: int, shared: bool = False) -> Array:
         if values is None:
@@ -51,26 +58,31 @@ def from_arrays(
         np.nan_to_num(column(name, flags, 1, shared=True)[:, 0]) != 0
         for name, flags in (("terminated", terminated), ("truncated", truncated))
     ]
+    taken = column("actions", np.asarray(actions, dtype=float), spaces.action.low.size)
+    if spaces.choices:
+        taken, given = spaces.from_env(taken), column("action_probabilities", action_probabilities, size, shared=True)
+        means = _probabilities(spaces, given, taken)
+        stds = categorical_stds(means)
+    else:
+        taken = _within_bounds(spaces, taken, action_stds is not None)
+        means = spaces.from_env(column("action_means", action_means, size, shared=True))
+        stds = np.abs(spaces.from_env(spaces.action_centre + column("action_stds", action_stds, size, shared=True)))
     return Transitions(
         observations=starts,
-        actions=_within_bounds(
-            spaces, column("actions", np.asarray(actions, dtype=float), size), action_stds is not None
-        ),
-        action_means=spaces.from_env(column("action_means", action_means, size, shared=True)),
-        action_stds=np.abs(
-            spaces.from_env(spaces.action_centre + column("action_stds", action_stds, size, shared=True))
-        ),
+        actions=taken,
+        action_means=means,
+        action_stds=stds,
         costs=-column("rewards", rewards, 1)[:, 0],
         next_observations=next_states,
         first=np.ones(count, dtype=bool),
         terminated=ends[0],
         truncated=ends[1],
-        actors=np.full(count, LOGGED if action_stds is None else EXPLORING, np.int32),
+        actors=actors_of(stds),
     )
 
 
 def with_behaviour(batch: Transitions, actions: Array, means: Array, stds: Array) -> Transitions:
-    """Record the Gaussian of the exploring `actions`, (1, k), if they are those of the `batch`."""
+    """Record the distribution of the exploring `actions`, (1, k), if they are those of the `batch`."""
     if len(batch) == 1 and np.isnan(batch.action_stds).all() and np.allclose(batch.actions, actions, 0, 1e-4):
         return replace(batch, action_means=means, action_stds=stds, actors=actors_of(stds))
     return batch
@@ -100,6 +112,19 @@ def check_action_units(spaces: Spaces, actions: Array) -> None:
         )
 
 
+def _probabilities(spaces: Spaces, given: Array, taken: Array) -> Array:
+    """Of every option. For MultiBinary, those `given` are of a one. NaN, for unknown, passes."""
+    assert spaces.choices
+    if spaces.action.kind == "MultiBinary":
+        given = np.stack([1 - given, given], axis=2).reshape(taken.shape)
+    if (given < 0).any() or (np.abs(spaces.choices.sums(given) - 1) > 1e-3).any() or (given[taken > 0] == 0).any():
+        raise ValueError(
+            "action_probabilities must lie from 0 to 1, sum to one over each choice's options, and be above 0 for the "
+            "option that was taken: correct them, or leave them out to have them estimated"
+        )
+    return given
+
+
 def _within_bounds(spaces: Spaces, actions: Array, are_draws: bool) -> Array:
     """Scaled and clipped, as an environment would apply them. A known Gaussian's draws may well pass the bounds."""
     entry, share, bounds = _most_often_outside(spaces, actions)
@@ -124,6 +149,8 @@ def _share_memory(first: Any, second: Any) -> bool:
     """Whether two observations are one array, or one dict, under two names."""
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return all(_share_memory(first[key], second.get(key)) for key in first)
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return all(map(_share_memory, first, second))
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         return first.__array_interface__ == second.__array_interface__
-    return first is second
+    return first is second and not np.isscalar(first)

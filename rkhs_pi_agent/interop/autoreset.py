@@ -73,6 +73,8 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, Mapping) or isinstance(second, Mapping):
         alike = isinstance(first, Mapping) and isinstance(second, Mapping) and first.keys() == second.keys()
         return alike and all(_same(first[key], second[key]) for key in first)
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
     if second is None or isinstance(second, tuple) or np.shape(first) != np.shape(second):
         return False
     return bool(np.allclose(first, second, rtol=1e-6, atol=0))

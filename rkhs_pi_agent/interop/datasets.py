@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from rkhs_pi_agent.data.buffer import Transitions
+from rkhs_pi_agent.data.parts import LEAVES, Part
 from rkhs_pi_agent.data.spaces import Spaces, select
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.arrays import from_arrays
@@ -54,7 +55,7 @@ def to_minari(spaces: Spaces, transitions: Transitions, dataset_id: str, **metad
         dataset_id,
         episodes,
         observation_space=spaces.observation_space(),
-        action_space=spaces.action.box(),
+        action_space=spaces.action.space(),
         **metadata,
     )
 
@@ -89,8 +90,10 @@ def _from_replay_buffer(spaces: Spaces, buffer: Any) -> list[Transitions]:
     if not len(rows):
         return []
     convert = _action_conversion(spaces, buffer.action_space, "replay buffer")
-    low, high = (bound.astype(float).ravel() for bound in (buffer.action_space.low, buffer.action_space.high))
-    actions = low + (buffer.actions[rows].astype(float) + 1) / 2 * (high - low)  # it stores them scaled to [-1, 1]
+    actions = buffer.actions[rows].astype(float)
+    if not spaces.choices:  # it stores them scaled to [-1, 1]
+        low, high = (bound.astype(float).ravel() for bound in (buffer.action_space.low, buffer.action_space.high))
+        actions = low + (actions + 1) / 2 * (high - low)
     dones, rewards = buffer.dones[rows] != 0, buffer.rewards[rows]
     timeouts = buffer.timeouts[rows] != 0 if buffer.handle_timeout_termination else _inferred_timeouts(dones)
     return [
@@ -128,17 +131,24 @@ def _inferred_timeouts(dones: Array) -> Array:
     return timeouts
 
 
+def _has_same_options(declared: Any, action: Part) -> bool:
+    if isinstance(declared, Box) or not isinstance(declared, LEAVES):
+        return False
+    other = Part.of(declared)
+    return other.choices == action.choices and np.array_equal(other.low.ravel(), action.low.ravel())
+
+
 def _action_conversion(spaces: Spaces, declared: Any, source: str) -> Callable[[Any], Any]:
     """From actions in a source's declared space to the agent's units.
 
     Other bounds are ambiguous. Narrower ones are taken for a safety limit in the same units; [-1, 1], [0, 1]
     and wider ones for the same range in other units. A warning says which.
     """
-    if declared is None:
+    if declared is None or (spaces.choices and _has_same_options(declared, spaces.action)):
         return np.asarray
-    if not isinstance(declared, Box) or declared.low.size != spaces.action_size:
+    if spaces.choices or not isinstance(declared, Box) or declared.low.size != spaces.action_size:
         raise ValueError(
-            f"the {source}'s action space is {declared}, and the agent's actions have {spaces.action_size} entries: "
+            f"the {source}'s action space is {declared}, and the agent's is {spaces.action.space()}: "
             "give data from an environment like the agent's"
         )
     low, high = declared.low.astype(float).ravel(), declared.high.astype(float).ravel()

@@ -28,13 +28,13 @@ class Declarations:
 
     def for_problem(self, problem: Problem) -> dict[str, Any]:
         """The values, less an unverified horizon that an agent has already done without."""
-        dropped = self.unverified & {"horizon", "time_index"} if problem.horizon is None else ()
+        dropped = self.unverified & {"horizon", "time_index"} if problem.as_declared.horizon is None else ()
         return {name: value for name, value in self.values.items() if name not in dropped}
 
     def held_by(self, problem: Problem) -> "Declarations":
         """With only those keys left to verify on which `problem` agrees."""
         declared, unverified = problem.amended(self.for_problem(problem)), self.unverified
-        if (declared.horizon, declared.time_index) != (problem.horizon, problem.time_index):
+        if any(getattr(declared, name) != getattr(problem, name) for name in ("horizon", "time_index", "deadline")):
             unverified -= {"horizon", "time_index"}
         if not declared.has_control_cost_of(problem):
             unverified -= {"control_cost"}

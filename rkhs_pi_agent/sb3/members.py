@@ -90,7 +90,7 @@ class SB3Members:
         window = None if window is None else whole_number("stats_window_size", window, 0, 10**9)
         self.verbose, self.tensorboard_log, self.num_timesteps = verbose, tensorboard_log, 0
         self.observation_space = learner.problem.spaces.observation_space()
-        self.action_space = learner.problem.spaces.action.box()
+        self.action_space = learner.problem.spaces.action.space()
         self.seed, self.buffer_size = learner.seed, learner.settings.buffer_size
         self.env: Any = None
         self.n_envs = 1
@@ -101,6 +101,7 @@ class SB3Members:
         self._episode_num = self._total_timesteps = self._num_timesteps_at_start = 0
         self._learner = learner
         self._rng = np.random.default_rng([learner.seed, learner.seen])
+        self._sampling_rng = np.random.default_rng(learner.seed)  # its own, so that predicting changes no learning
         self._rollout: Rollout | None = None
         self._vec_env: Any = None
         self._logger_is_custom = False
@@ -131,6 +132,7 @@ class SB3Members:
         if seed is not None:
             self.seed = self._learner.seed = whole_number("seed", seed, 0, 2**53)
             self._rng.bit_generator.state = np.random.default_rng([self.seed, self._learner.seen]).bit_generator.state
+            self._sampling_rng = np.random.default_rng(self.seed)
             self.action_space.seed(self.seed)
 
     def set_logger(self, logger: Any) -> None:

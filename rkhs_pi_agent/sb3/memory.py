@@ -24,8 +24,10 @@ class Memory:
     def resume(self, history: History) -> None:
         self._kept = history
 
-    def step(self, learner: Learner, observations: Array, state: Any, episode_start: Any) -> tuple[Array, State]:
-        controller, owner = learner.controller, _mark(learner)
+    def step(
+        self, learner: Learner, controller: Controller, observations: Array, state: Any, episode_start: Any
+    ) -> tuple[Array, State]:
+        owner = _mark(learner)
         past = self._kept if state is None else _history(state, controller, owner, len(observations))
         if past and len(past.readings) != len(observations):
             past = None

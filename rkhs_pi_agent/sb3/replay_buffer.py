@@ -12,14 +12,14 @@ from rkhs_pi_agent.numerics.arrays import Array
 class ReplayBufferView:
     """Copies of the buffer's columns, oldest first, shaped (n, 1, ...) as for one environment.
 
-    As in Stable-Baselines3, actions are scaled to [-1, 1].
+    As in Stable-Baselines3, continuous actions are scaled to [-1, 1].
     """
 
     n_envs, optimize_memory_usage, handle_timeout_termination = 1, False, True
 
     def __init__(self, buffer: Buffer, spaces: Spaces) -> None:
         self._buffer, self._spaces = buffer, spaces
-        self.buffer_size, self.action_space = buffer.capacity, spaces.action.box()
+        self.buffer_size, self.action_space = buffer.capacity, spaces.action.space()
 
     def size(self) -> int:
         return len(self._buffer)
@@ -42,7 +42,10 @@ class ReplayBufferView:
 
     @property
     def actions(self) -> Array:
-        return self._data.actions[:, None].copy()
+        actions, spaces = self._data.actions, self._spaces
+        return (spaces.action.chosen(actions).astype(spaces.action.dtype) if spaces.choices else actions)[
+            :, None
+        ].copy()
 
     @property
     def rewards(self) -> Array:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rkhs_pi_agent.data.normalization import Normalization
-from rkhs_pi_agent.data.spaces import Part, Spaces
+from rkhs_pi_agent.data.parts import Part
+from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.interop.frame_stack import for_each_frame
 from rkhs_pi_agent.numerics.arrays import Array
 
@@ -25,8 +26,9 @@ def normalization_of(vec_normalize: Any, spaces: Spaces) -> Normalization | None
     for part in spaces.observation:
         moments = _moments(vec_normalize, part)
         mean, variance = (moments.mean, moments.var + vec_normalize.epsilon) if moments else (0.0, 1.0)
-        means.append(for_each_frame(mean, part.low.shape).ravel())
-        stds.append(for_each_frame(np.sqrt(variance), part.low.shape).ravel())
+        shape = (part.size,) if part.is_one_hot else part.low.shape
+        means.append(for_each_frame(mean, shape).ravel())
+        stds.append(for_each_frame(np.sqrt(variance), shape).ravel())
         stacked |= np.shape(mean) not in ((), part.low.shape)
     return Normalization(np.concatenate(means), np.concatenate(stds), padded=stacked)
 
@@ -37,7 +39,7 @@ def as_normalised(rows: Array, vec_normalize: Any, spaces: Spaces) -> Any:
     if scaling is None:
         return spaces.unflatten(rows)
     limits = [vec_normalize.clip_obs if _moments(vec_normalize, part) else np.inf for part in spaces.observation]
-    limit = np.repeat(limits, [part.low.size for part in spaces.observation])
+    limit = np.repeat(limits, [part.size for part in spaces.observation])
     return spaces.unflatten(scaling.apply(rows).clip(-limit, limit), np.float32)
 
 

@@ -86,7 +86,7 @@ def _check_usable(snapshot: Snapshot) -> None:
     learner, problem = snapshot.learner, snapshot.learner.problem
     spaces = problem.spaces
     np.random.default_rng(0).bit_generator.state = snapshot.random_state
-    Spaces.of(spaces.observation_space(), spaces.action.box())
+    Spaces.of(spaces.observation_space(), spaces.action.space())
     observations = np.zeros((1, spaces.observation_size))
     if snapshot.normalization:
         observations = snapshot.normalization.undo(observations)

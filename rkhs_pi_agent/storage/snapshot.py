@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from rkhs_pi_agent.data.actions import ActionSet
 from rkhs_pi_agent.data.buffer import Buffer, Transitions, actors_of
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.normalization import Normalization
+from rkhs_pi_agent.data.parts import LEAVES, Keys, Part, Position
 from rkhs_pi_agent.data.problem import Clock, Problem
 from rkhs_pi_agent.data.requirements import Requirements
-from rkhs_pi_agent.data.spaces import Part, Spaces, keys_from_json
+from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.diagnosis.verdict import Verdict
 from rkhs_pi_agent.model.finite_horizon.costs import GivenCost, missing_cost
 from rkhs_pi_agent.model.finite_horizon.skill import SkillSpace
@@ -94,12 +96,12 @@ def _write_durable(snapshot: Snapshot) -> tuple[Manifest, Tree]:
     parts, action = problem.spaces.observation, problem.spaces.action
     manifest = {
         "spaces": {
-            "observation": [{"keys": part.keys, "dtype": part.dtype} for part in parts],
-            "action": {"dtype": action.dtype},
+            "observation": [{"keys": part.keys, **_write_part(part)} for part in parts],
+            "action": _write_part(action),
         },
         "problem": {
-            "horizon": problem.horizon,
-            "time_index": problem.time_index,
+            "horizon": problem.as_declared.horizon,
+            "time_index": problem.as_declared.time_index,
             "cost_was_given": learner.cost is not None,
         },
         "settings": {name: getattr(learner.settings, name) for name in SETTINGS},
@@ -157,8 +159,28 @@ def _read_durable(manifest: Manifest, arrays: Tree) -> Snapshot:
 
 def _read_spaces(entry: Manifest, bounds: Tree) -> Spaces:
     pairs = zip(entry["observation"], from_numbered(bounds["observation"]), strict=True)
-    parts = tuple(Part(keys_from_json(part["keys"]), box["low"], box["high"], part["dtype"]) for part, box in pairs)
-    return Spaces(parts, Part((), bounds["action"]["low"], bounds["action"]["high"], entry["action"]["dtype"]))
+    parts = tuple(_read_part(part, box, _read_keys(part["keys"])) for part, box in pairs)
+    return Spaces(parts, ActionSet(_read_part(entry["action"], bounds["action"], ())))
+
+
+def _write_part(part: Part) -> Manifest:
+    """`positions` are those of its keys that are places in a Tuple."""
+    positions = [at for at, key in enumerate(part.keys) if isinstance(key, Position)]
+    return {"dtype": part.dtype, "kind": part.kind, "positions": positions}
+
+
+def _read_part(entry: Manifest, bounds: Tree, keys: Keys) -> Part:
+    keys = tuple(Position(key) if at in entry.get("positions", ()) else key for at, key in enumerate(keys))
+    if (kind := entry.get("kind", "Box")) not in [each.__name__ for each in LEAVES]:
+        raise NewerFileError(f"this release has no space of kind {kind!r}")
+    return Part(keys, bounds["low"], bounds["high"], entry["dtype"], kind)
+
+
+def _read_keys(keys: Any) -> Keys:
+    """JSON has made a list of each tuple."""
+    if not isinstance(keys, list) or any(isinstance(key, dict) for key in keys):
+        raise ValueError("an observation's keys must be a list of strings, numbers or such lists")
+    return tuple(_read_keys(key) if isinstance(key, list) else key for key in keys)
 
 
 def _write_requirements(required: Requirements) -> Tree:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.model.discounted.domain import Domain
@@ -31,6 +32,7 @@ def write_stationary(policy: StationaryPolicy) -> Tree:
         "actor": _write_expansion(policy.actor.kernel),
         "regulator": regulator and {"gain": regulator.gain, "region": regulator.region},
         "transient": policy.actor.transient,
+        "choices": policy.actor.choices and np.array(policy.actor.choices.sizes),
         "value": _write_expansion(policy.value),
         "temperature": policy.temperature,
         "form": policy.form,
@@ -42,11 +44,12 @@ def write_stationary(policy: StationaryPolicy) -> Tree:
 def read_stationary(arrays: Tree) -> StationaryPolicy:
     """Version 1 has no regulator, no transient rows, and no units."""
     regulator = Regulator(arrays["regulator"]["gain"], arrays["regulator"]["region"]) if "regulator" in arrays else None
+    choices = Choices(tuple(arrays["choices"].tolist())) if "choices" in arrays else None
     return StationaryPolicy(
         encoding=_read_encoding(arrays["encoding"]),
         low=arrays["low"],
         high=arrays["high"],
-        actor=Actor(_read_expansion(arrays["actor"]), regulator, arrays.get("transient")),
+        actor=Actor(_read_expansion(arrays["actor"]), regulator, arrays.get("transient"), choices),
         value=_read_expansion(arrays["value"]),
         temperature=float(arrays["temperature"]),
         form=arrays.get("form"),

@@ -31,10 +31,10 @@ def drop_untrue_declarations(learner: Learner, declarations: Declarations) -> No
     problem, transitions = learner.problem, learner.buffer.transitions[learner.task_began - learner.seen :]
     causes = []
     if {"horizon", "time_index"} <= declarations.unverified and (
-        cause := horizon_contradiction(problem, transitions, declarations.values.get("dt", 1.0))
+        cause := horizon_contradiction(problem.as_declared, transitions, declarations.values.get("dt", 1.0))
     ):
         causes.append(f"horizon ({cause}): pass horizon= and time_index=")
-        problem = replace(problem, horizon=None, time_index=None)
+        problem = replace(problem, horizon=None, time_index=None, deadline=None)
     declared = problem.control_cost if "control_cost" in declarations.unverified else None
     if declared and contradicts_control_cost(declared, transitions):
         causes.append("control_cost (the rewards charge another): pass control_cost=")

@@ -35,6 +35,8 @@ class Discounted(Modelling):
         state, schedule = self.state, self.state.tuning.schedule
         if state.settings.gamma is not None:
             return state.settings.gamma
+        if state.problem.deadline:  # it ends every path, so the discount need only keep values finite
+            return 1 - 0.1 / state.problem.deadline[0]
         return 1 - 1 / min(
             max(schedule.look_ahead * state.episode_steps, schedule.min_look_ahead), schedule.max_look_ahead
         )
@@ -119,8 +121,14 @@ class Discounted(Modelling):
 
     def _sample_share(self, controller: Controller | None) -> float:
         sample = self.sample[evenly(len(self.sample), 2_000)]
+        spaces = self.state.problem.spaces
         if controller and controller.policy and controller.filter == self.filter:
-            planned = controller.policy.act(sample.states, 0)
+            policy = controller.policy
+            planned = (
+                policy.mean_action(sample.states)
+                if isinstance(policy, StationaryPolicy)
+                else policy.act(sample.states, 0)
+            )
         else:
-            planned = np.tile(self.state.problem.spaces.passive_action, (len(sample), 1))
-        return effective_share(np.log(policy_ratios(sample, planned)))
+            planned = np.tile(spaces.passive_action, (len(sample), 1))
+        return effective_share(np.log(policy_ratios(sample, planned, choices=spaces.choices)))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rkhs_pi_agent.data.behaviour import categorical_stds
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.tuning import Exploration
@@ -51,12 +53,39 @@ class Noise:
         self, means: Array, std: Array | float, correlation: float, hold: int = 1
     ) -> tuple[Array, Array, Array]:
         """Draw actions; also give the means and deviations of their Gaussians, given the noise so far."""
-        self._held[self._held >= hold] = 0
-        means = self._means = np.where(self._held[:, None] > 0, self._means, means)
-        self._held += 1
+        means = self._holding(means, hold)
         shift, innovation = correlation * self._carried, np.sqrt(1 - correlation**2)
         self._carried = shift + innovation * self._rng.standard_normal(means.shape)
         return means + std * self._carried, means + std * shift, np.full(means.shape, std * innovation)
 
     def restart(self, rows: Array) -> None:
         self._carried[rows] = self._held[rows] = 0
+
+    def _holding(self, means: Array, hold: int) -> Array:
+        self._held[self._held >= hold] = 0
+        self._means = np.where(self._held[:, None] > 0, self._means, means)
+        self._held += 1
+        return self._means
+
+
+class ChoiceNoise(Noise):
+    """For discrete actions: ε-greedy with ε = `std`, where a random option may be kept for several steps.
+
+    Each choice is either left to the policy or overruled by an option. With the chance `correlation`, that stays so.
+    """
+
+    def __init__(self, count: int, choices: Choices, rng: np.random.Generator) -> None:
+        super().__init__((count, len(choices.owners)), rng)
+        self._choices = choices
+
+    def perturb(
+        self, means: Array, std: Array | float, correlation: float, hold: int = 1
+    ) -> tuple[Array, Array, Array]:
+        """Draw around the probabilities `means`; also give the draws' own, given the noise so far."""
+        choices, means, chance = self._choices, self._holding(means, hold), np.minimum(std, 1)
+        overruling = correlation * self._carried + (1 - correlation) * chance * choices.uniform
+        probabilities = overruling + (1 - choices.sums(overruling)[:, choices.owners]) * means
+        actions = choices.draw(probabilities, self._rng)
+        odds = choices.sums(actions * overruling) / choices.sums(actions * probabilities)
+        self._carried = actions * (self._rng.random(odds.shape) < odds)[:, choices.owners]
+        return actions, probabilities, categorical_stds(probabilities)

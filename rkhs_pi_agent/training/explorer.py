@@ -16,13 +16,13 @@ from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.settings import MAX_HISTORY
 from rkhs_pi_agent.training import finite_horizon
-from rkhs_pi_agent.training.exploration import Noise, Spread, around_policy, undirected
+from rkhs_pi_agent.training.exploration import ChoiceNoise, Noise, Spread, around_policy, undirected
 from rkhs_pi_agent.training.learner import Learner
 from rkhs_pi_agent.training.state import Leeway
 
 
 class Draw(NamedTuple):
-    """Scaled actions, (n, k), the Gaussian that they came from, and who chose its mean."""
+    """Scaled actions, (n, k), the distribution that they came from, and who chose its mean."""
 
     actions: Array
     means: Array
@@ -34,9 +34,12 @@ class Explorer:
     """For `count` environments at once."""
 
     def __init__(self, learner: Learner, count: int, rng: np.random.Generator) -> None:
-        self._learner, self._noise = learner, Noise((count, learner.problem.spaces.action_size), rng)
+        self._learner, spaces = learner, learner.problem.spaces
+        self._noise = (
+            ChoiceNoise(count, spaces.choices, rng) if spaces.choices else Noise((count, spaces.action_size), rng)
+        )
         self.history: History | None = None
-        self._baseline = Baseline(learner.baseline, learner.problem.spaces, count) if learner.has_baseline else None
+        self._baseline = Baseline(learner.baseline, spaces, count) if learner.has_baseline else None
         self._steps_lost = 0
         had_baseline = len(learner.buffer) > 0 and bool((learner.buffer.transitions.actors == BASELINE).any())
         self._lacks_baseline = had_baseline and not learner.has_baseline
@@ -62,12 +65,11 @@ class Explorer:
                 means, actor = centres, BASELINE
             elif self._baseline:
                 means = self._or_baseline(controller, history, means, centres)
-            means = means.clip(centres - reach, centres + reach)
-            std = learner.settings.exploration_std or np.minimum(spread.std, leeway.stds)
-            actions, means, stds = self._noise.perturb(means, std, spread.correlation)
-            actions = actions.clip(centres - reach, centres + reach)
+            actions, means, stds = self._near(centres, reach, means, spread, leeway)
         else:
-            if controller.policy is None and learner.problem.requirements.track:
+            if controller.policy is None and (choices := learner.problem.spaces.choices):
+                means = means if learner.settings.exploration == "passive" else 0 * means + choices.uniform
+            elif controller.policy is None and learner.problem.requirements.track:
                 means = 0 * means  # a set point is seldom held at a bound, where zero action often lies
             actions, means, stds = self._noise.perturb(means, *spread)
         kept = controller.within_limits(history, actions)
@@ -75,6 +77,19 @@ class Explorer:
             unguarded = replace(controller, guard=None).within_limits(history, actions)
             learner.interventions += int((kept != unguarded).any(axis=1).sum())
         return Draw(kept, means, stds, actor)
+
+    def _near(
+        self, centres: Array, reach: float, means: Array, spread: Spread, leeway: Leeway
+    ) -> tuple[Array, Array, Array]:
+        """A draw within `reach` of the `centres`. Discrete actions leave them with at most half that chance."""
+        if choices := self._learner.problem.spaces.choices:
+            means = means + min(spread.std, 1) * (choices.uniform - means)
+            return self._noise.perturb(centres + reach / 2 * (means - centres), 0, 0)
+        std = self._learner.settings.exploration_std or np.minimum(spread.std, leeway.stds)
+        actions, means, stds = self._noise.perturb(
+            means.clip(centres - reach, centres + reach), std, spread.correlation
+        )
+        return actions.clip(centres - reach, centres + reach), means, stds
 
     def _or_baseline(self, controller: Controller, history: History, actions: Array, baseline: Array) -> Array:
         """The `baseline` acts where the model does not know. A trial that keeps the plant there has failed."""

@@ -26,14 +26,14 @@ def improve(setup: Setup, last: Controller | None, iterations: int, max_step: fl
     state, model, exploring = setup.modelling.state, setup.model, setup.regime is EXPLORING
     if not (exploring or state.cost or model.termination or np.ptp(setup.rewards)):
         policy = passive_policy(model, setup.rewards[0] / (1 - setup.discount))
-        return Improvement(setup.in_users_units(policy), None, np.nan)
+        return Improvement(setup.in_users_units(policy).choosing(state.problem.spaces.choices), None, np.nan)
     earlier = last.policy if last and isinstance(last.policy, StationaryPolicy) else None
     if model.is_linear_quadratic and earlier and earlier.form is not None:  # the closed form is all but sure to stay
         iterations = 1 if exploring else state.tuning.schedule.min_iterations
     if setup.objective.prior:
         iterations = min(iterations, state.tuning.schedule.max_iterations)
     improved = _iterated(setup, start_for(setup, last), iterations, max_step)
-    if state.tuning.closed_form and _may_regulate(setup, earlier):
+    if state.tuning.closed_form and not state.problem.spaces.choices and _may_regulate(setup, earlier):
         return improved._replace(policy=_regulated(setup, improved.policy))
     return improved
 
@@ -87,4 +87,6 @@ def _weighted(setup: Setup, policy: StationaryPolicy) -> tuple[Windows, Array] |
     few = setup.windows[evenly(len(setup.windows), 6_000)]
     rows, positions = np.unique(few.rows, return_inverse=True)
     steps = setup.modelling.sample[rows]
-    return few, policy_ratios(steps, policy.act(steps.states), np.where(few.rows < 0, -1, positions))
+    return few, policy_ratios(
+        steps, policy.mean_action(steps.states), np.where(few.rows < 0, -1, positions), policy.actor.choices
+    )

@@ -60,8 +60,15 @@ class Learner:
         if settings.buffer_size != Settings.buffer_size:
             check_capacity(settings.buffer_size, most)
         self.buffer.capacity = min(settings.buffer_size, most)
+        if problem.deadline and self.cost:
+            raise ValueError(
+                "with discrete actions, cost= is given no step: leave out horizon and time_index, and read the time "
+                "from the states"
+            )
         if settings.estimator != "linear":
             return
+        if problem.spaces.choices:
+            raise ValueError("estimator='linear' is the paper's, for continuous actions: use the default estimator")
         if problem.requirements.concern_moves or settings.history not in ("auto", 0):
             raise ValueError(
                 "estimator='linear' is the paper's, and has no memory, which history, track, max_rate and move_cost "

@@ -95,7 +95,12 @@ class Rollout:
             if dones[row]:
                 episodes.append(self._finish(row, outcome))
         self._watch()
-        values = {"actions": actions, "buffer_actions": applied.copy(), "rewards": outcome.rewards, "dones": dones}
+        values = {
+            "actions": actions,
+            "buffer_actions": (actions if spaces.choices else applied).copy(),
+            "rewards": outcome.rewards,
+            "dones": dones,
+        }
         values |= {"new_obs": outcome.new_obs, "infos": outcome.infos}
         return Report(int(outcome.stepped.sum()), episodes, values)
 

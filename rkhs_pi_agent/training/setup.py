@@ -38,7 +38,7 @@ class Setup:
     @cached_property
     def tracker(self) -> Tracker | None:
         state, model = self.modelling.state, self.model
-        if not state.problem.requirements.track:
+        if state.problem.spaces.choices or not state.problem.requirements.track:
             return None
         settings, sample = state.tuning.regulation, self.modelling.sample
         objective = Objective(model, reward_for(state, model, self.modelling.filter), 1.0)
@@ -66,6 +66,7 @@ class Setup:
         if weight and not (model.transition.is_linear or self.tracker):  # an affine model holds away from the data too
             free = state.problem.spaces.action_radius > 0
             prior = BehaviourPrior.of(self.modelling.sample, model.encoding, free, weight, self.rng)
+            prior = replace(prior, choices=state.problem.spaces.choices)
         return Objective(
             model,
             reward,

@@ -1,6 +1,6 @@
 """What a fit is given, and what it returns. All of it is frozen, so a fit may run beside the loop."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -122,12 +122,14 @@ class LearningState:
         """With as many lags as help, even where the user has asked for none, so that a diagnosis can say so."""
         problem, required = self.problem, self.problem.requirements
         rate = None
-        if required.concern_moves and not (problem.horizon and required.move_cost is None):
+        if problem.spaces.choices:  # one-hot columns sum to one, which would hide each option's effect
+            sample = replace(sample, actions=sample.actions * problem.spaces.actions.free)
+        elif required.concern_moves and not (problem.horizon and required.move_cost is None):
             rate = np.minimum(
                 np.ones(problem.spaces.action_size), 1 if required.max_rate is None else required.max_rate
             )
-        tracked, free = np.array(list(required.track.items()), int).reshape(-1, 2), problem.spaces.action_radius > 0
-        needs = Needs(tracked, rate, problem.spaces.passive_action, free, is_timed=problem.horizon is not None)
+        tracked, free = np.array(list(required.track.items()), int).reshape(-1, 2), problem.spaces.actions.free
+        needs = Needs(tracked, rate, problem.spaces.passive_action * free, free, is_timed=problem.horizon is not None)
         history = self.settings.history or (1 if required.track else "auto")
         return Identified.of(needs, sample, inlier_mask(sample, problem.horizon), history, self.tuning.memory)
 

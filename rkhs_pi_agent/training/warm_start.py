@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import logit
 
 from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.filtering.past import filtered
@@ -29,7 +30,7 @@ def start_for(setup: Setup, last: Controller | None) -> StationaryPolicy:
     if setup.tracker and state.tuning.closed_form and not (policy and policy.actor.kernel.metrics):
         start = _with_kernel(start, KernelExpansion.affine(setup.tracker.gaussian.regulator.gain))
         start = starting_policy(model, setup.origins, start, None, state.settings.rank, setup.rng)
-    return setup.in_users_units(start)
+    return setup.in_users_units(start).choosing(state.problem.spaces.choices)
 
 
 def _with_kernel(policy: StationaryPolicy, kernel: KernelExpansion) -> StationaryPolicy:
@@ -65,4 +66,5 @@ def _examples(setup: Setup, last: Controller, policy: StationaryPolicy) -> tuple
         states, points = old.states[in_old[few]], model.domain.project(model.encoding(new.states[in_new[few]]))
     scaled = setup.in_users_units(policy)
     values = (policy.temperature * policy.log_psi(states) - scaled.offset) / scaled.unit
-    return points, policy.act(states).T, values[None]
+    actions = policy.mean_action(states).T
+    return points, logit(actions.clip(0.01, 0.99)) if policy.actor.choices else actions, values[None]

@@ -62,4 +62,6 @@ class Actor:
 
     @property
     def name(self) -> str:
+        if self.choices:
+            return "path integral"
         return "LQR" if not self.kernel.metrics else "path integral with LQR" if self.regulator else "path integral"

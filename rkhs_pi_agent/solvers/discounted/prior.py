@@ -4,12 +4,16 @@
 
 μ and σ are regressed on the log. The 3 is the precision of uniformly random actions: a log of those has tried
 everything, and sets no bounds. Nothing else stops a policy that is never tried from exploiting the model.
+
+For discrete actions μ holds probabilities, and z² is the log of how much rarer an option is than under random ones.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from rkhs_pi_agent.data.behaviour import MIN_PROBABILITY
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.numerics.arrays import Array, evenly
@@ -22,6 +26,7 @@ class BehaviourPrior:
     mean: KernelExpansion  # μ
     precisions: Array  # (k, 1)
     weight: float  # w, in standard deviations of the reward
+    choices: Choices | None = None
 
     @classmethod
     def of(
@@ -36,5 +41,9 @@ class BehaviourPrior:
 
     def cost(self, states: Array, actions: Array) -> Array:
         """Of `actions`, (k, n), at `states`, (d, n)."""
-        squares = np.mean(self.precisions * (actions - self.mean(states).clip(-1, 1)) ** 2, axis=0)
+        means = self.mean(states).clip(-1, 1)
+        if self.choices:
+            squares = (actions * np.log(self.choices.uniform[:, None] / means.clip(MIN_PROBABILITY))).max(axis=0)
+        else:
+            squares = np.mean(self.precisions * (actions - means) ** 2, axis=0)
         return self.weight * np.maximum(squares - 1, 0)

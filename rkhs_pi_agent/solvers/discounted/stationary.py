@@ -1,9 +1,10 @@
 """The solution of a discounted problem: a policy and a value V = λ log Ψ̄ that do not depend on time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
@@ -27,6 +28,15 @@ class StationaryPolicy:
 
     def act(self, states: Array, step: int = 0) -> Array:
         return self.actor(self._points(states)).T.clip(-1, 1).astype(float)
+
+    def mean_action(self, states: Array) -> Array:
+        """For discrete actions, which are one-hot, that is each option's probability."""
+        if self.actor.choices:
+            return self.actor.probabilities(self._points(states)).T.astype(float)
+        return self.act(states)
+
+    def choosing(self, choices: Choices | None) -> "StationaryPolicy":
+        return replace(self, actor=replace(self.actor, choices=choices))
 
     def log_psi(self, states: Array, step: int = 0) -> Array:
         points = self._points(states)
