@@ -5,7 +5,7 @@ import random
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, Text, Tuple
 from toys import PROBES, Centre, Counter, Faulty, Reach, transitions
 
 from rkhs_pi_agent import RKHSPI
@@ -47,7 +47,7 @@ def test_bad_observations(trained, observation, message):
     ("keywords", "message"),
     [
         ({"env": "Nope-v0"}, "unknown environment id"),
-        ({"env": "CartPole-v1"}, "discrete"),
+        ({"env": "CartPole-v1", "max_rate": 1}, "discrete"),
         ({"env": None}, "needs an environment"),
         ({"policy": "CnnPolicy"}, "no network"),
         ({"estimator": "cubic"}, "one of 'log', 'linear'"),
@@ -73,7 +73,11 @@ def test_bad_arguments(keywords, message):
         (Box(0, 1, (257,)), Box(-1, 1), "1 to 256"),
         (Box(0, 1), Box(-1, 1, (41,)), "1 to 40"),
         (Box(0, 1), Box(-np.inf, np.inf), "unbounded"),
-        (Discrete(3), Box(-1, 1), "FlattenObservation"),
+        (Text(3), Box(-1, 1), "TransformObservation"),
+        (Discrete(10**12), Box(-1, 1), "one for each discrete value"),
+        (Tuple([Box(0, 255, (9, 9), np.uint8)]), Discrete(2), "image"),
+        (Box(0, 1), Discrete(41), "41 options"),
+        (Box(0, 1), Tuple([Discrete(2), Box(0, 1)]), "TransformAction"),
     ],
 )
 def test_unsupported_spaces(observations, actions, message):

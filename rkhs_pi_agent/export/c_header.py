@@ -19,7 +19,7 @@ _WITH_MEMORY = {
     "applied": (
         "Tells the controller the action that the plant really got, where that is not the one from the latest step. "
         "For a start without a bump, call it after {name}_init with the action that the plant has been resting under. "
-        "It returns 0, or 1 without effect if an entry is NaN or infinite."
+        "It returns 0, or 1 without effect if an entry is NaN or infinite, or is no option of a discrete action."
     ),
     "act": (
         "{name}_step with one static state, so it serves one plant and one thread. Like predict without episode_start, "
@@ -45,7 +45,7 @@ def header(code: CSource, interface: Interface) -> str:
         f"{BANNER} All values are in the environment's own units.\n{summary}\n */\n"
         f"#ifndef RKHS_PI_{macro}_H\n#define RKHS_PI_{macro}_H",
         f"#define {macro}_OBSERVATION_SIZE {controller.observation_size}\n"
-        f"#define {macro}_ACTION_SIZE {controller.action_size}",
+        f"#define {macro}_ACTION_SIZE {controller.units.size}",
         '#ifdef __cplusplus\nextern "C" {\n#endif',
         *(f"{_comment(texts[key].format(name=name))}\n{each};" for key, each in declarations.items()),
         "#ifdef __cplusplus\n}\n#endif",

@@ -40,7 +40,7 @@ def state_bytes(controller: FlatController) -> int:
 
 
 def memory_functions(controller: FlatController, state_type: str) -> Iterator[Function]:
-    """`estimate` if there is a filter, and `limit`."""
+    """`estimate` if there is a filter, and `limit` unless the actions are discrete."""
     first = f"{state_type} *state, const float observation[]"
     for name, readout in controller.readouts.items():
         size, has_past = len(readout.centre), len(readout.lagged) > 0
@@ -54,6 +54,8 @@ def memory_functions(controller: FlatController, state_type: str) -> Iterator[Fu
         yield Function.of(signature, parts, levels=size, changes=size * has_past)
     if controller.filter:
         yield Function.of(f"static void estimate({first}, float x[])", _filter(controller, controller.filter))
+    if controller.units.choices:
+        return
     actions, constraints = controller.action_size, len(controller.guard.slopes) if controller.guard else 0
     signature = f"static void limit({first}, float scaled[])"
     yield Function.of(signature, _limits(controller), low=actions, high=actions, excess=constraints)

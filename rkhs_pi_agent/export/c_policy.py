@@ -131,7 +131,8 @@ def _proposal(policy: FlatPolicy) -> Iterator[str | Table]:
             for (int a = 0; a < {actions}; ++a)
                 outputs[a] += (affine(gain[a], inputs, {size}) - outputs[a]) / (1.0f + distance * distance);
             """
-    yield f"""
-        for (int a = 0; a < {actions}; ++a)
-            outputs[a] = clip(outputs[a], -1.0f, 1.0f);
-        """
+    if policy.is_clipped:
+        yield f"""
+            for (int a = 0; a < {actions}; ++a)
+                outputs[a] = clip(outputs[a], -1.0f, 1.0f);
+            """

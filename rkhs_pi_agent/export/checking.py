@@ -12,8 +12,10 @@ from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.data.buffer import Transitions
 from rkhs_pi_agent.data.chains import ages, chains, linked
 from rkhs_pi_agent.export.runtimes import Runtime
+from rkhs_pi_agent.filtering.history import History
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.settings import MAX_HISTORY
+from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 
 MAX_CHECKED = 20_000
 LONGEST_STRETCH = 3 * MAX_HISTORY  # every ring of past changes goes round more than once
@@ -44,9 +46,21 @@ def _errors_along(stretches: Array, runtime: Runtime, controller: Controller, tr
     memory, history, found = runtime.start(count), None, []
     for rows in stretches:
         observations, applied = transitions.observations[rows], transitions.actions[rows].clip(-1, 1)
-        expected, history = controller.step(history, observations, np.zeros(count, bool))
-        actions = spaces.from_env(runtime.step(memory, observations))
-        found.append(np.abs(actions - expected * (spaces.action_radius > 0)).max(axis=1) / 2)
-        history = replace(history, actions=np.concatenate([applied[:, None], history.actions[:, 1:]], axis=1))
-        runtime.applied(memory, spaces.action_centre + spaces.action_radius * applied)
+        history = controller.seeing(history, observations, np.zeros(count, bool))
+        found.append(_differences(runtime.step(memory, observations), controller, history))
+        history = history.doing(applied)
+        unscaled = spaces.action_centre + spaces.action_radius * applied
+        runtime.applied(memory, spaces.action.chosen(applied) if spaces.choices else unscaled)
     return np.array(found)
+
+
+def _differences(actions: Array, controller: Controller, history: History) -> Array:
+    """Rounding may break a tie between two options either way, so those differ by their probabilities."""
+    spaces, policy = controller.problem.spaces, controller.policy
+    if not np.isfinite(actions).all():
+        return np.full(len(actions), np.nan)
+    if spaces.choices and isinstance(policy, StationaryPolicy):
+        leads = spaces.choices.leads(policy.mean_action(controller.states(history)))
+        return (spaces.from_env(actions) * leads).max(axis=1)
+    expected = controller.within_limits(history, controller.propose(history))
+    return np.abs(spaces.from_env(actions) - expected * spaces.actions.free).max(axis=1) / 2

@@ -7,14 +7,14 @@ taken. Then come each readout's last levels and its past changes. An episode sta
 import numpy as np
 
 from rkhs_pi_agent.export.flat_controller import ActionUnits, FlatController, FlatFilter, FlatGuard, FlatReadout
-from rkhs_pi_agent.export.graph import Node, joined, node, where
+from rkhs_pi_agent.export.graph import FLOAT, Node, joined, node, where
 from rkhs_pi_agent.export.policy_graph import affine, policy_outputs, wrapped
 from rkhs_pi_agent.numerics.arrays import Array
 
 
 def memory_size(controller: FlatController) -> int:
     pasts = sum(len(each.centre) + len(each.lagged) for each in controller.readouts.values())
-    return controller.action_size + 2 + pasts if controller.has_memory else 0
+    return controller.units.size + 2 + pasts if controller.has_memory else 0
 
 
 def controller_outputs(controller: FlatController) -> dict[str, Node]:
@@ -22,11 +22,15 @@ def controller_outputs(controller: FlatController) -> dict[str, Node]:
     memory = _Memory(observation, controller.units)
     state = _filtered(filter_, controller.origin, memory) if filter_ else observation - controller.origin
     scaled = policy_outputs(controller.policy, state, observation)
+    units = controller.units
+    if units.choices:
+        action = node("ArgMax", scaled.columns(units.choices.table), axis=2, keepdims=0) + units.bounds[0].astype(int)
+        remembered = {"next_memory": memory.after(node("Cast", action, to=FLOAT))} if controller.has_memory else {}
+        return {"action": action} | remembered
     if filter_ and filter_.rate is not None:
         scaled = memory.known_action(filter_.readout) + scaled * filter_.rate
     if controller.has_memory:
         scaled = _within_limits(controller, memory, scaled)
-    units = controller.units
     action = (scaled * units.radius + units.centre).clip(*units.bounds)
     return {"action": action} | ({"next_memory": memory.after(action)} if controller.has_memory else {})
 
@@ -38,7 +42,7 @@ class _Memory:
         self.observation, self._taken = observation, 0
         self._input = node("memory")
         self._pasts: list[Node] = []
-        self.action = ((self._take(len(units.centre)) - units.centre) * units.factors).clip(-1.0, 1.0)
+        self.action = _scaled(self._take(units.size), units)
         self.has_action, self._has_begun = self._take(1), self._take(1)
 
     def known_action(self, readout: FlatReadout) -> Node:
@@ -62,6 +66,12 @@ class _Memory:
     def _take(self, count: int) -> Node:
         self._taken += count
         return self._input.columns(np.arange(self._taken - count, self._taken))
+
+
+def _scaled(action: Node, units: ActionUnits) -> Node:
+    if units.choices:
+        return node("Cast", node("Equal", action.columns(units.choices.owners), units.option_values), to=FLOAT)
+    return ((action - units.centre) * units.factors).clip(-1.0, 1.0)
 
 
 def _shift(readout: FlatReadout) -> Array:

@@ -25,7 +25,7 @@ def flatten(controller: Controller) -> FlatController:
     return FlatController(
         origin[: spaces.observation_size],
         replace(policy, inputs=inputs),
-        ActionUnits(spaces.action_centre, spaces.action_radius, _action_bounds(spaces)),
+        ActionUnits(spaces.action_centre, spaces.action_radius, _action_bounds(spaces), spaces.choices),
         filter_,
         None if rate is None else np.minimum(rate, 2),
         _guard(controller.guard, time_index) if controller.guard else None,

@@ -110,7 +110,7 @@ def _c_draft(flat: FlatController, interface: Interface, path: Path) -> _Draft:
         for each, content in zip((source, source.with_suffix(".h")), files.values(), strict=True):
             each.write_bytes(content)
         try:
-            return _Draft(files, CRuntime(source, code.prefix, flat.action_size, state_bytes(flat)), "the compiled C")
+            return _Draft(files, CRuntime(source, code.prefix, flat.units.size, state_bytes(flat)), "the compiled C")
         except OSError as error:
             return _Draft(files, GraphRuntime.in_numpy(flat), f"the same arithmetic in NumPy ({error})")
 
@@ -125,6 +125,8 @@ def _notes(flat: FlatController, in_c: bool, distilled: bool, normalised: bool) 
             f"Entry {schedule.time_index} of the observation is the time: {schedule.clock.origin:g} at the first of "
             f"{len(schedule.bases):,} steps, and {schedule.clock.tick:g} more at each."
         )
+    if flat.units.choices:
+        notes.append("Each entry of the action is a whole number: the option that predict takes when deterministic.")
     if normalised:
         notes.append("It takes the environment's observations as they are, without VecNormalize's scaling.")
     if distilled:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.export.flat_policy import FlatPolicy
 from rkhs_pi_agent.numerics.arrays import Array
 
@@ -54,6 +55,17 @@ class ActionUnits:
     centre: Array  # (actions,)
     radius: Array
     bounds: Array  # (2, actions), as float32 within the environment's
+    choices: Choices | None = None  # then a scaled action is one-hot, and `bounds` has a column for each choice
+
+    @property
+    def size(self) -> int:
+        """The entries of the environment's action."""
+        return self.bounds.shape[1]
+
+    @property
+    def option_values(self) -> Array:
+        assert self.choices
+        return self.bounds[0, self.choices.owners] + self.choices.options
 
     @property
     def factors(self) -> Array:
@@ -76,6 +88,7 @@ class FlatController:
 
     @property
     def action_size(self) -> int:
+        """Of a scaled action."""
         return len(self.units.centre)
 
     @property

@@ -6,7 +6,8 @@
     f(e) = W[s] [k; e; 1]
 
 The output is f(e), less f at rest where set points are tracked, and blended with LQR where there is a regulator, as in
-the discounted solver's `Actor`. It is clipped to [-1, 1]. A policy with no horizon has one step and one basis.
+the discounted solver's `Actor`. It is clipped to [-1, 1], unless it scores discrete actions' options.
+A policy with no horizon has one step and one basis.
 """
 
 from dataclasses import dataclass
@@ -77,3 +78,4 @@ class FlatPolicy:
     schedule: Schedule | None = None  # None without a horizon
     regulator: Regulator | None = None
     at_rest: Array | None = None  # (e,): zero for an input that is zero at rest, and else one
+    is_clipped: bool = True

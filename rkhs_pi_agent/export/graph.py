@@ -9,12 +9,12 @@ import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array
 
-INT64 = 7  # ONNX's number for the type
+FLOAT, INT64 = 1, 7  # ONNX's numbers for the types
 
 _IN_NUMPY: dict[str, Callable[..., Any]] = {
     "Add": np.add,
     "ArgMax": lambda value, axis, keepdims: value.argmax(axis, keepdims=bool(keepdims)),
-    "Cast": lambda value, to: value.astype({INT64: np.int64}[to]),
+    "Cast": lambda value, to: value.astype({FLOAT: np.float32, INT64: np.int64}[to]),
     "Concat": lambda *parts, axis: np.concatenate(parts, axis),
     "Cos": np.cos,
     "Div": np.divide,

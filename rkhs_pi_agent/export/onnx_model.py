@@ -6,7 +6,7 @@ from typing import Any
 
 from rkhs_pi_agent.export.controller_graph import controller_outputs, memory_size
 from rkhs_pi_agent.export.flat_controller import FlatController
-from rkhs_pi_agent.export.graph import Node, in_order
+from rkhs_pi_agent.export.graph import FLOAT, INT64, Node, in_order
 from rkhs_pi_agent.export.interface import Interface
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.numerics.arrays import Array
@@ -18,13 +18,14 @@ def onnx_model(controller: FlatController, interface: Interface) -> bytes:
     onnx = require("onnx", "export")
     helper, memory = onnx.helper, memory_size(controller)
 
-    def ends(**sizes: int) -> list[Any]:
-        kind = onnx.TensorProto.FLOAT
+    def ends(kind: int = FLOAT, **sizes: int) -> list[Any]:
         return [helper.make_tensor_value_info(name, kind, ["n", size]) for name, size in sizes.items() if size]
 
     nodes, constants = _serialised(onnx, controller_outputs(controller))
     inputs = ends(observation=controller.observation_size, memory=memory)
-    outputs = ends(action=controller.action_size, next_memory=memory)
+    outputs = ends(INT64 if controller.units.choices else FLOAT, action=controller.units.size) + ends(
+        next_memory=memory
+    )
     model = helper.make_model_gen_version(  # the oldest IR version that has the opset
         helper.make_graph(nodes, "policy", inputs, outputs, constants),
         opset_imports=[helper.make_opsetid("", OPSET)],

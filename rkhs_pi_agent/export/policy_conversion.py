@@ -68,7 +68,7 @@ def _from_stationary(policy: StationaryPolicy, time_index: int | None) -> FlatPo
         landmarks = expansion.landmarks.reshape(1, expansion.metrics, -1, expansion.landmarks.shape[1])
         kernels = Kernels(expansion.projections[None], None, landmarks, power=2)
     at_rest = None if actor.transient is None else actor.at_rest(np.ones(inputs.size))
-    return FlatPolicy(inputs, kernels, expansion.weights[None], None, actor.regulator, at_rest)
+    return FlatPolicy(inputs, kernels, expansion.weights[None], None, actor.regulator, at_rest, not actor.choices)
 
 
 def _encoded_inputs(policy: StationaryPolicy, time_index: int | None) -> Inputs:

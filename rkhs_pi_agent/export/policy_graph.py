@@ -18,7 +18,7 @@ def policy_outputs(policy: FlatPolicy, state: Node, observation: Node) -> Node:
     if regulator := policy.regulator:
         distance = node("Min", node("ReduceSumSquare", affine(regulator.region, encoded), axes=[1]), 1e9)
         outputs += (affine(regulator.gain, encoded) - outputs) / (distance * distance + 1.0)
-    return outputs.clip(-1.0, 1.0)
+    return outputs.clip(-1.0, 1.0) if policy.is_clipped else outputs
 
 
 def affine(matrix: Array, inputs: Node) -> Node:
