@@ -16,6 +16,7 @@ from rkhs_pi_agent.model.finite_horizon.costs import StateCost
 from rkhs_pi_agent.model.finite_horizon.model import Model
 from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.solvers.finite_horizon.backup import Backup
+from rkhs_pi_agent.solvers.finite_horizon.holding import MIN_SEGMENT, Held
 from rkhs_pi_agent.solvers.finite_horizon.look_ahead import Actor, LookAhead
 from rkhs_pi_agent.solvers.finite_horizon.plan import Plan
 
@@ -41,20 +42,28 @@ def finite_horizon_pass(
     searches_left = 0
     for steps, backup in segments:
         states, values = backup.states, np.zeros(len(backup.states))
-        best = actors[-1](states) if actors else np.zeros((len(states), len(model.control_cost.curvature)))
+        held: Held | None = None
+        best = actions = actors[-1](states) if actors else np.zeros((len(states), len(model.control_cost.curvature)))
         for step in steps:
             if step == steps[0] or model.control_cost.timed:
                 control_cost = model.control_cost.at(states, step)
             if look_aheads:
-                # 1. Minimise over u at each support state, which gives Jᵢ there.
-                minimise = look_aheads[-1].search if searches_left > 0 else look_aheads[-1].improve
-                best, values = minimise(backup.affine_step, control_cost, best)
-                # 2. Damp the change from the last plan, and regress the policy πᵢ.
-                actions = best
-                if step_size < 1:
-                    actions = step_size * best + (1 - step_size) * (last.guess(states, step) if last else 0)
-                    values = control_cost(actions) + look_aheads[-1].cost_to_go(backup.affine_step(actions))
-                actors.append(Actor.fit(backup.regressor, actions))
+                ahead = look_aheads[-1]
+                if held and (later := held.values(ahead.cost_to_go)) is not None:
+                    values = control_cost(actions) + later
+                    actors.append(actors[-1])
+                else:
+                    # 1. Minimise over u at each support state, which gives Jᵢ there.
+                    minimise = ahead.search if searches_left > 0 else ahead.improve
+                    best, values = minimise(backup.affine_step, control_cost, best)
+                    # 2. Damp the change from the last plan, and regress the policy πᵢ.
+                    actions = best
+                    if step_size < 1:
+                        actions = step_size * best + (1 - step_size) * (last.guess(states, step) if last else 0)
+                        values = control_cost(actions) + ahead.cost_to_go(backup.affine_step(actions))
+                    actors.append(Actor.fit(backup.regressor, actions))
+                    if len(steps) >= MIN_SEGMENT:
+                        held = Held.at(backup.affine_step(actions), ahead.cost_to_go)
                 # 3. Add what the model misses, by the importance-weighted correction.
                 if corrections:
                     values = values + (excess := corrections[step](states))

@@ -7,6 +7,7 @@ is either accepted, or else tried again with a smaller step size.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Capacity:
     roundness: float = 0.01  # keeps the whitening finite where the support is flat
     segment: int = 10  # steps that share one support, and so one factorisation
     long_segment: int = 20  # the same while exploring a problem that is mostly quadratic
+    segment_share: float = 0.2  # or this share of the steps to an end or an event, since transients fade from there
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,7 @@ class FinitePlanner:
             CAPACITY.states_per_landmark * rank, CAPACITY.states_per_term * monomial_count(dims, 2), CAPACITY.min_states
         )
         resolution = Resolution(rank, width=CAPACITY.width, ridge=ridge, roundness=CAPACITY.roundness)
-        for top in range(self.horizon, 0, -self.segment):
-            steps = range(top, top - self.segment if top > self.segment else -1, -1)
+        for steps in self._steps:
             yield steps, Backup(self.model, sampler.around(steps, size), resolution, self.rng)
 
     def _passes(self, cost: StateCost, last: Plan | None, step_size: float, criteria: StoppingCriteria) -> Plan:
@@ -132,6 +133,15 @@ class FinitePlanner:
             return evaluation.consistent and negligible and is_mostly_quadratic(self.model)
         tolerance = criteria.linear_tolerance if self.model.dynamics.is_linear else criteria.nonlinear_tolerance
         return evaluation.consistent and evaluation.relative_saving < tolerance
+
+    @cached_property
+    def _steps(self) -> list[range]:
+        """Those of each segment, counting down from the horizon to 0."""
+        tops, events = [self.horizon], [0, *self.model.cost.event_steps, self.horizon]
+        while (top := tops[-1]) > 0:
+            distance = min(abs(top - event) for event in events)
+            tops.append(top - max(self.segment, int(CAPACITY.segment_share * distance)))
+        return [range(top, below if below > 0 else -1, -1) for top, below in pairwise(tops)]
 
     @cached_property
     def _domain(self) -> StateDomain:
