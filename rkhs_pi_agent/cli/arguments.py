@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
+from rkhs_pi_agent.interop.named_wrappers import Named
 from rkhs_pi_agent.storage.files import user_path
 
 
@@ -54,6 +55,24 @@ def keywords(words: list[str] | None) -> dict[str, Any]:
             raise ValueError(f"""cannot read {word!r}: write name=value, or a JSON object such as '{{"target": 1}}'""")
         merged |= parsed
     return merged
+
+
+def add_wrapper_option(parser: argparse.ArgumentParser, meaning: str) -> None:
+    forms = "MODULE:NAME, or one of gymnasium.wrappers, with any arguments; repeat it for more, the innermost first"
+    parser.add_argument(
+        "--wrapper", nargs="+", action="append", default=[], metavar=("NAME", "KEY=VALUE"), help=f"{meaning}: {forms}"
+    )
+
+
+def named_wrappers(options: list[list[str]]) -> list[Named]:
+    """A word that is no argument names the next wrapper."""
+    wrappers: list[Named] = []
+    for word in (word.strip() for words in options for word in words):
+        if wrappers and {"=", "{"} & set(word):
+            wrappers[-1]["keywords"] |= keywords([word])
+        else:
+            wrappers.append({"name": word, "keywords": {}})
+    return wrappers
 
 
 def _value(text: str) -> Any:

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from rkhs_pi_agent.cli.arguments import whole
+from rkhs_pi_agent.cli.arguments import add_wrapper_option, named_wrappers, whole
 from rkhs_pi_agent.cli.control_options import BASELINE_HELP
 from rkhs_pi_agent.experiments.baselines.algorithms import AGENT
 from rkhs_pi_agent.experiments.rendering import disable_rendering, enable_rendering
@@ -23,6 +23,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--video", action="store_true", help="film each run's first episode, into its directory")
     add("--baseline", metavar="MODULE:NAME", help=f"to compare with (default: the run's own): {BASELINE_HELP}")
     add("--on-model", action="store_true", help="compare on models of the run's transitions, and step no environment")
+    add_wrapper_option(parser, "around each run's own, unless it has the same")
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -30,6 +31,9 @@ def execute(options: argparse.Namespace) -> None:
     from rkhs_pi_agent.cli.plots import draw_comparisons, draw_evaluations
 
     runs = list(map(Run.read, options.runs))
+    for run in runs:
+        run.wrappers += [each for each in named_wrappers(options.wrapper) if each not in run.wrappers]
+    pairs = list(zip(options.runs, runs, strict=True))
     if options.json and options.json.name in RUN_FILES and holds_run(options.json.parent):
         raise ValueError(f"--json {str(options.json)!r} would overwrite part of a run: choose another name")
     if options.on_model and options.video:
@@ -40,8 +44,8 @@ def execute(options: argparse.Namespace) -> None:
         enable_rendering()
     else:
         disable_rendering()
-    comparisons = [compare(each, options.baseline, options.on_model, options.episodes) for each in options.runs]
-    evaluations = [] if options.on_model else [evaluate(directory, options.episodes) for directory in options.runs]
+    comparisons = [compare(*pair, options.baseline, options.on_model, options.episodes) for pair in pairs]
+    evaluations = [] if options.on_model else [evaluate(*pair, options.episodes) for pair in pairs]
     summaries = [evaluation.summary() for evaluation in evaluations] or [{"run": str(each)} for each in options.runs]
     if evaluations:
         print(comparison_table(evaluations))

@@ -13,12 +13,14 @@ import numpy as np
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli.control_options import find_baseline
 from rkhs_pi_agent.comparison.report import Comparison
+from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.episodes import Episode, run_episodes
 from rkhs_pi_agent.experiments.references import reference_for
 from rkhs_pi_agent.experiments.rendering import check_can_render, is_dm_control
 from rkhs_pi_agent.experiments.tables import format_table, printable
 from rkhs_pi_agent.extras import require
+from rkhs_pi_agent.interop.environments import spaces_of
 from rkhs_pi_agent.storage.runs import MODEL, Run
 
 
@@ -53,18 +55,18 @@ class Evaluation:
         }
 
 
-def evaluate(directory: Path, episodes: int) -> Evaluation:
-    run = Run.read(directory)
+def evaluate(directory: Path, run: Run, episodes: int) -> Evaluation:
     with run.make_env() as env:
         model = algorithms.load(algorithms.canonical(run.algo), directory / MODEL, env, run.settings)
-        reference = reference_for(env)
+        if isinstance(model, RKHSPI):
+            Spaces.of(model.observation_space, model.action_space).check_same(spaces_of(env))
+        reference = None if run.wrappers else reference_for(env)
         best_cost = reference.best_cost() if reference else None
     return Evaluation(directory, run, model, run_episodes(model, run.make_env, episodes), best_cost)
 
 
-def compare(directory: Path, baseline: str | None, on_model: bool, episodes: int) -> Comparison | None:
+def compare(directory: Path, run: Run, baseline: str | None, on_model: bool, episodes: int) -> Comparison | None:
     """With the `baseline`, or else the run's own. None unless the run is the agent's, and there is one."""
-    run = Run.read(directory)
     if run.algo != algorithms.AGENT or not (name := baseline or run.settings.get("baseline")):
         if on_model:
             raise ValueError(f"--on-model compares a run of {algorithms.AGENT} with a baseline: give both")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rkhs_pi_agent.cli import control_options
-from rkhs_pi_agent.cli.arguments import keywords, whole
+from rkhs_pi_agent.cli.arguments import add_wrapper_option, keywords, named_wrappers, whole
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.rendering import disable_rendering
 from rkhs_pi_agent.experiments.tables import printable
@@ -20,7 +20,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "example: rkhs-pi train --env DoubleSlit-v0 --steps 1e4 --env-kwargs target=1 --out runs/slit"
     add = parser.add_argument
     add("--env", help="a Gymnasium id, such as DoubleSlit-v0, ArmReach-v0, Pendulum-v1 or my_module:MyEnv-v0")
-    add("--algo", help=f"one of {', '.join(algorithms.ALGORITHMS)} (default: {algorithms.AGENT})")
+    add("--algo", help=f"one of {', '.join(algorithms.TRAINABLE)} (default: {algorithms.AGENT})")
     add("--steps", type=whole(1), help=f"environment steps in all (default: {DEFAULT_STEPS})")
     add("--seed", type=whole(0), help="(default: 0)")
     add("--out", type=Path, required=True, metavar="DIR", help="the run directory; it must not hold a run")
@@ -31,6 +31,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="for the environment; or one JSON object",
     )
+    add_wrapper_option(parser, "around the environment")
     add(
         "--settings",
         nargs="+",
@@ -66,6 +67,7 @@ def execute(options: argparse.Namespace) -> None:
         "algo": options.algo and algorithms.canonical(options.algo),
         "seed": options.seed,
         "env_kwargs": keywords(options.env_kwargs) or None,
+        "wrappers": named_wrappers(options.wrapper) or None,
         "settings": settings or None,
     }
     given = {name: value for name, value in given.items() if value is not None}

@@ -15,6 +15,7 @@ import gymnasium as gym
 
 from rkhs_pi_agent.extras import require
 from rkhs_pi_agent.interop.environments import make_environment
+from rkhs_pi_agent.interop.named_wrappers import Named, wrapped
 from rkhs_pi_agent.storage.atomic import remove_abandoned_drafts, replacing
 from rkhs_pi_agent.storage.locks import lock_file
 
@@ -49,16 +50,18 @@ class Run:
     cpu_seconds: float = 0.0
     curve: list[dict[str, float]] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
+    wrappers: list[Named] = field(default_factory=list)
 
     def make_env(self, **extra: Any) -> gym.Env[Any, Any]:
         for prefix, module in SUITE_MODULES:
             if self.env.startswith(prefix):
                 require(module, "suite")
         try:
-            return make_environment(self.env, **self.env_kwargs | extra)
+            env = make_environment(self.env, **self.env_kwargs | extra)
         except TypeError as error:
             cause = str(error).partition(" was raised from")[0]
             raise ValueError(f"cannot make {self.env}: {cause}; correct --env-kwargs") from error
+        return wrapped(env, self.wrappers)
 
     def write(self, directory: Path) -> None:
         table = io.StringIO()
@@ -77,7 +80,8 @@ class Run:
             run = cls(**json.loads(path.read_bytes()))
             run.seed, run.steps, run.steps_done = int(run.seed), int(run.steps), int(run.steps_done)
             run.cpu_seconds = float(run.cpu_seconds)
-        except (TypeError, ValueError) as error:
+            run.wrappers = [{"name": str(each["name"]), "keywords": dict(each["keywords"])} for each in run.wrappers]
+        except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"cannot read {str(path)!r} ({error}): undo any edit, or train again") from error
         return run
 

@@ -38,6 +38,23 @@ def train(out, *extra, env="toys:Reach-v0", steps="60"):
     return main(["train", "--env", env, "--steps", steps, "--out", str(out), "--quiet", "--checkpoints", "1", *extra])
 
 
+def test_discrete_runs_keep_their_wrappers(tmp_path, capsys):
+    runs, scores = [str(tmp_path / name) for name in ("rkhs-pi", "dqn")], tmp_path / "out.json"
+    wrappers = ["--wrapper", "TimeLimit", "max_episode_steps=5", "gymnasium.wrappers:TimeAwareObservation"]
+    for run in runs:
+        assert train(run, "--algo", run.rpartition(os.sep)[2], *wrappers, env="CartPole-v1", steps="30") == 0
+    assert RKHSPI.load(tmp_path / "rkhs-pi/model.zip").observation_space.shape == (5,)
+    halved = ["--wrapper", "ClipReward", "max_reward=0.5"]
+    assert main(["evaluate", *runs, "--episodes", "2", "--json", str(scores), *wrappers, *halved]) == 0
+    assert [row["mean_return"] for row in json.loads(scores.read_text())] == [2.5, 2.5]
+    for extra, message in (
+        (["--wrapper", "Absent"], "cannot find the wrapper"),
+        (["--wrapper", "TimeLimit"], "KEY=VALUE"),
+        (["--algo", "dqn"], "needs a Discrete action space"),
+    ):
+        assert train(tmp_path / "bad", *extra) == 2 and message in capsys.readouterr().err
+
+
 def test_all_algorithms_train_and_meet_the_same_episodes(tmp_path, capsys):
     names = ["rkhs_pi", "SAC", "td3", "ppo"]
     runs = [tmp_path / name for name in ("$\\frac{ é|_x$", "_sac", "td3", "ppo")]

@@ -14,14 +14,15 @@ from rkhs_pi_agent.extras import require
 AGENT = "rkhs-pi"
 BASELINES = ("sac", "td3", "ppo", "tqc", "crossq", "sac-her")
 ALGORITHMS = (AGENT, *BASELINES)
+TRAINABLE = (*ALGORITHMS, "dqn")  # it needs discrete actions, which no benchmark task has
 
 
 def canonical(name: str) -> str:
     """The algorithm that `name` means, in any case and with or without its hyphen."""
-    for known in ALGORITHMS:
+    for known in TRAINABLE:
         if known.replace("-", "") == name.strip().lower().replace("-", "").replace("_", ""):
             return known
-    raise ValueError(f"unknown algorithm {name!r}: choose one of {', '.join(ALGORITHMS)}")
+    raise ValueError(f"unknown algorithm {name!r}: choose one of {', '.join(TRAINABLE)}")
 
 
 def tuned_settings(algorithm: str, env_id: str, steps: int) -> dict[str, Any]:

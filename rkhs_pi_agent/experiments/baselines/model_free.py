@@ -43,8 +43,7 @@ class Baseline:
         width: int | None = None,
         **settings: Any,
     ) -> None:
-        if algorithm != "ppo" and not isinstance(env.action_space, gym.spaces.Box):
-            raise ValueError(f"{algorithm} needs continuous actions, not the discrete {env.action_space}: use ppo")
+        _check_spaces(algorithm, env)
         if scaling not in SCALINGS or noise_type not in NOISES:
             raise ValueError(f"scaling must be one of {', '.join(SCALINGS)}, and noise_type one of {', '.join(NOISES)}")
         number("reward_scale", reward_scale, 1e-12, 1e12)
@@ -103,6 +102,21 @@ class Baseline:
         moments = getattr(self._scaler, "obs_rms", {})
         by_key = moments if isinstance(moments, dict) else {"": moments}
         return {f"scaling.{key}": each for key, each in by_key.items()}
+
+
+def _check_spaces(algorithm: str, env: gym.Env[Any, Any]) -> None:
+    actions, observations = env.action_space, env.observation_space
+    if algorithm == "dqn" and not isinstance(actions, gym.spaces.Discrete):
+        raise ValueError(f"dqn needs a Discrete action space, not {actions}: use ppo, or convert it with --wrapper")
+    if algorithm not in ("ppo", "dqn") and not isinstance(actions, gym.spaces.Box):
+        raise ValueError(f"{algorithm} needs continuous actions, not the discrete {actions}: use ppo or dqn")
+    if np.any(getattr(actions, "start", 0)):
+        raise ValueError(f"{algorithm} counts options from 0, unlike {actions}: shift them with --wrapper")
+    is_dict = isinstance(observations, gym.spaces.Dict)
+    leaves = list(observations.values()) if isinstance(observations, gym.spaces.Dict) else [observations]
+    if any(isinstance(each, gym.spaces.Dict | gym.spaces.Tuple) for each in leaves):
+        kind = "nested" if is_dict else "Tuple"
+        raise ValueError(f"{algorithm} takes no {kind} observations: add --wrapper FlattenObservation")
 
 
 def _class_of(algorithm: str) -> Any:

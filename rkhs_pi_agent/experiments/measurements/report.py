@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 
-from rkhs_pi_agent.experiments.baselines.algorithms import ALGORITHMS, tuned_settings
+from rkhs_pi_agent.experiments.baselines.algorithms import TRAINABLE, tuned_settings
 from rkhs_pi_agent.experiments.measurements.scoring import SCORERS, Scorer
 from rkhs_pi_agent.experiments.measurements.statistics import interquartile_mean, with_interval
 from rkhs_pi_agent.experiments.measuring import read_result
@@ -78,7 +78,7 @@ def read_curves(table: Path) -> Results:
                 Point(env, algo, int(seed), int(steps), float(seconds), float(score), solved.lower() == "true")
                 for env, algo, seed, steps, seconds, score, solved in filter(any, list(csv.reader(file))[1:])
             ]
-        points.sort(key=lambda point: (ALGORITHMS.index(point.algo), point.steps))
+        points.sort(key=lambda point: (TRAINABLE.index(point.algo), point.steps))
     except ValueError as error:
         raise ValueError(f"cannot read {str(table)!r} ({error}): give a {TABLE} as the benchmark wrote it") from error
     if not points:
@@ -129,7 +129,7 @@ def _draw(results: Results, column: str, label: str) -> Figure:
     figure, grid = panels(len(results), across=3)
     for axes, (env, by_algorithm) in zip(grid, results.items(), strict=True):
         for algo, curves in by_algorithm.items():
-            shared, colour = _shared(_carried_on(curves)), f"C{ALGORITHMS.index(algo)}"
+            shared, colour = _shared(_carried_on(curves)), f"C{TRAINABLE.index(algo)}"
             across = [interquartile_mean(np.array([getattr(point, column) for point in each])) for each in shared]
             bands = np.array([with_interval(np.array([point.score for point in each])) for each in shared])
             middle, low, high = bands.reshape(-1, 3).T
@@ -139,7 +139,7 @@ def _draw(results: Results, column: str, label: str) -> Figure:
             axes.axhline(threshold, color="grey", linestyle="--", label="solved")
         axes.set(title=printable(env), xlabel=label, ylabel=SCORERS.get(env, Scorer).score_name)
         _set_scales(axes, ratios=env in SCORERS)
-    add_legend(figure, [*ALGORITHMS, "solved"])
+    add_legend(figure, [*TRAINABLE, "solved"])
     return figure
 
 
