@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rkhs_pi_agent.cli.arguments import whole
 from rkhs_pi_agent.cli.output import plain_warnings
 from rkhs_pi_agent.experiments.tables import printable
@@ -40,7 +42,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
             "the readings; tags in a long table, and numbers from 1 if there is no header",
         ),
         ("--actions", "COLUMN", True, "what the controller sets"),
-        ("--action-bounds", "NUMBER", True, "the actuators' limits: low and high for all, or a pair for each"),
+        (
+            "--action-bounds",
+            "NUMBER",
+            False,
+            "the actuators' low and high, for all or for each; leave out for on and off",
+        ),
         ("--target", "COLUMN=VALUE", False, "numbers or columns, in place of --reward: r = -sum(weight * error^2)"),
         ("--weights", "COLUMN=VALUE", False, "(default: 1 where there is a target, and otherwise 0)"),
         ("--disturbances", "COLUMN", False, "measured inputs that the controller cannot set, such as the weather"),
@@ -90,7 +97,8 @@ def _fit(options: argparse.Namespace) -> None:
     with plain_warnings():
         log = read_log(
             options.logs,
-            action_bounds=[_number("--action-bounds", text) for text in options.action_bounds],
+            action_bounds=options.action_bounds
+            and [_number("--action-bounds", text) for text in options.action_bounds],
             target={name: _target(name, text) for name, text in _by_column("--target", options.target).items()},
             weights={
                 name: _number(f"--weights {name}", text)
@@ -136,7 +144,10 @@ def _sides(name: str, text: str) -> tuple[float | None, ...]:
 def _what_was_read(log: PlantLog) -> str:
     episodes = len(log.transitions.episodes())
     timing = f", one every {log.period:.4g} by the column {log.time!r}" if log.time and log.period > 0 else ""
-    return f"Read {len(log.transitions):,} transitions in {episodes:,} episode{'s' * (episodes > 1)}{timing}."
+    kind = f" The actions are discrete: {log.action_space}." * log.is_discrete
+    if not log.is_discrete and set(np.unique(log.transitions.actions)) == {0, 1}:
+        kind = " The actions are all 0 or 1: if they can be nothing between, leave out --action-bounds."
+    return f"Read {len(log.transitions):,} transitions in {episodes:,} episode{'s' * (episodes > 1)}{timing}.{kind}"
 
 
 def _target(name: str, text: str) -> float | str:

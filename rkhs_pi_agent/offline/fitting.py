@@ -103,10 +103,11 @@ def fit_log(
 
 def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
     agent = _observing(log, settings | tracking_settings(log))
-    learner, names = agent._learner, log.columns.actions
+    learner, actions = agent._learner, agent._spaces.actions
+    names = np.repeat(log.columns.actions, actions.choices.sizes if actions.choices else 1).tolist()
     sample = learner.sample()
     defect = find_defect(
-        sample.states, sample.actions, sample.next_states, np.arange(len(names)), log.track.values(), names
+        sample.states, sample.actions, sample.next_states, np.flatnonzero(actions.free), log.track.values(), names
     )
     if defect and defect.total:
         raise ValueError(f"no policy can be fitted to this log: {defect.cause}. Check the columns, or {SHORT_TEST}")
@@ -124,8 +125,10 @@ def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
 def _tracking_what_it_can(log: PlantLog, settings: dict[str, Any]) -> PlantLog:
     """Targets that are not tracked still count in the reward.
 
-    Each needs an action of its own. Tracking takes memory, so a number is not tracked where a pure function will do.
+    Each needs a continuous action of its own. Tracking takes memory, so a number is not tracked where a pure function will do.
     """
+    if log.is_discrete:
+        return replace(log, track={}, fixed_targets={}, disturbances=tuple({*log.disturbances, *log.track.values()}))
     if len(log.track) + len(log.fixed_targets) > len(log.columns.actions):
         return replace(log, track={}, fixed_targets={})
     if log.track or not log.fixed_targets:
@@ -137,7 +140,8 @@ def _tracking_what_it_can(log: PlantLog, settings: dict[str, Any]) -> PlantLog:
 
 def _observing(log: PlantLog, settings: dict[str, Any]) -> RKHSPI:
     agent = log.new_agent(track=log.track, **settings)
-    check_action_units(agent._spaces, log.transitions.actions)
+    if not log.is_discrete:
+        check_action_units(agent._spaces, log.transitions.actions)
     return agent.observe(*log.transitions.arrays())
 
 

@@ -32,7 +32,7 @@ class Judging:
 
     def loops(self) -> Loops | None:
         """Under the `learner`'s present controller."""
-        if not (self.log.track or self._is_linear):
+        if self.log.is_discrete or not (self.log.track or self._is_linear):
             return None
         names = self._named(self._test.watched), self.log.columns.actions
         return Loops(*names, self._test.set_points, self._response(self._law), self._logged_response)
@@ -105,7 +105,7 @@ class Judging:
     def _rewards(self, observations: Array, actions: Array) -> Array:
         assert self.log.set_points
         own = observations[:, : len(self.log.columns.observations)]
-        return self.log.set_points.rewards(own, self._spaces.to_env(actions))
+        return self.log.set_points.rewards(own, self._spaces.to_env(actions).reshape(len(own), -1))
 
     def _named(self, entries: Array) -> list[str]:
         return [self.log.columns.observations[entry] for entry in entries]

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike
 
 from rkhs_pi_agent.agent import RKHSPI
 from rkhs_pi_agent.data.buffer import most_transitions
 from rkhs_pi_agent.data.spaces import Spaces
 from rkhs_pi_agent.offline.linking import LoggedTransitions, link_rows
+from rkhs_pi_agent.offline.options import logged_options
 from rkhs_pi_agent.offline.ordering import order_rows
 from rkhs_pi_agent.offline.origins import Origins
 from rkhs_pi_agent.offline.resampling import resample
@@ -32,7 +33,7 @@ MAX_ROWS = 5_000_000
 class PlantLog:
     columns: Columns
     observation_space: Box
-    action_space: Box
+    action_space: Box | Discrete | MultiDiscrete
     transitions: LoggedTransitions
     period: float  # between rows, in seconds or the time column's unit; NaN without that column
     time: str | None  # that column, whether it was named or found
@@ -41,6 +42,10 @@ class PlantLog:
     set_points: SetPoints | None  # None if the reward is a column
     fixed_targets: dict[int, float]  # the numbers that entries should follow, unless weights trade them against others
     disturbances: tuple[int, ...]  # the entries that the actions cannot move
+
+    @property
+    def is_discrete(self) -> bool:
+        return not isinstance(self.action_space, Box)
 
     def new_agent(self, **settings: Any) -> RKHSPI:
         """An agent with this log's spaces and room for it, which has observed nothing."""
@@ -54,7 +59,7 @@ def read_log(
     *,
     observations: Sequence[str],
     actions: Sequence[str],
-    action_bounds: ArrayLike,
+    action_bounds: ArrayLike | None = None,
     reward: str | None = None,
     target: Targets | None = None,
     weights: Mapping[str, float] | None = None,
@@ -74,7 +79,8 @@ def read_log(
         source: The path of a CSV, TSV, Parquet or xlsx file, which may be compressed, a data frame, or a list of these.
         observations: The columns that hold the state; in a long table, the tags. With no header, "1" is the first.
         actions: The columns that hold the action.
-        action_bounds: The actuators' limits: (low, high) for all, or a pair for each.
+        action_bounds: The actuators' limits: (low, high) for all, or a pair for each. Without them the actions
+            are discrete: on and off, or a few consecutive whole numbers.
         reward: The column that holds the reward.
         target: Set-points by column, in place of `reward`: r = −Σ weight (value − target)². Each is a number, or
             a column, which is added to the observations if it is not among them.
@@ -97,7 +103,9 @@ def read_log(
         columns, [*(each for each in (target or {}).values() if isinstance(each, str)), *_names(disturbances)]
     )
     failures = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
-    dialect = Dialect(decimal, date_order, sheet, failures, period, find_time=time is not False)
+    dialect = Dialect(
+        decimal, date_order, sheet, failures, period, find_time=time is not False, has_switches=action_bounds is None
+    )
     if (reward is None) != bool(target or weights):
         raise ValueError("say what is good in one way: a --reward column, or set-points with --target and --weights")
     if period and terminated:
@@ -105,8 +113,8 @@ def read_log(
     set_points = SetPoints.of(columns, target or {}, weights or {}) if reward is None else None
     loads = _disturbance_entries(_names(disturbances), columns, set_points)
     observation_space = Box(-np.inf, np.inf, (len(columns.observations),), np.float64)
-    action_space = _action_space(action_bounds, columns.actions)
-    Spaces.of(observation_space, action_space).check_true_bounds()
+    box = None if action_bounds is None else _action_space(action_bounds, columns.actions)
+    Spaces.of(observation_space, box or Discrete(2)).check_true_bounds()
     try:
         parts = _read_parts(
             list(source) if isinstance(source, list | tuple) else [source], columns, dialect, set_points
@@ -126,7 +134,7 @@ def read_log(
     return PlantLog(
         columns,
         observation_space,
-        action_space,
+        box or logged_options(transitions.actions, columns.actions),
         transitions,
         _common_period([part.period for part in parts], columns),
         parts[0].time,

@@ -27,6 +27,8 @@ def strided(log: PlantLog, stride: int) -> PlantLog:
     """The readings at every `stride` rows, with the mean action and reward between them."""
     if stride == 1:
         return log
+    if log.is_discrete:
+        raise ValueError("a stride averages the actions, and these are discrete: resample with --period instead")
     old, episodes = log.transitions, log.transitions.episodes()
     starts = np.concatenate([np.arange(rows.start, rows.stop - stride + 1, stride) for rows in episodes])
     spans, lasts = starts[:, None] + np.arange(stride), starts + stride - 1

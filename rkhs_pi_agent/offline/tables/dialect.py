@@ -17,6 +17,7 @@ class Dialect:
     missing: tuple[str, ...] = ()
     period: float | None = None
     find_time: bool = True
+    has_switches: bool = False  # whether actions may be words such as on and off
 
     def __post_init__(self) -> None:
         for name, choices in (("decimal", DECIMAL_MARKS), ("date_order", DATE_ORDERS)):

@@ -44,7 +44,10 @@ class _Parser:
         self._layout, self._request, self._source = layout, request, source
         self.rows: list[Array] = []
         self._skipped: list[int] = []
-        self._numbers = {name: NumberColumn(self._place(name), request.dialect) for name in layout.numbers}
+        self._numbers = {
+            name: NumberColumn(self._place(name), request.dialect, name in request.columns.actions)
+            for name in layout.numbers
+        }
         labelled = {*layout.labels.values(), *layout.qualities.values(), layout.tag}
         self.labels = {at: LabelColumn(self._place(layout.header[at])) for at in labelled if at is not None}
         self._clocks = {

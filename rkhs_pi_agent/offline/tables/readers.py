@@ -15,14 +15,15 @@ Cells = Sequence[str] | Array
 
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "falsch", "faux"), 0.0)
+_SWITCH = _FLAGS | {"on": 1.0, "off": 0.0}
 _OPC_GOOD = 192
 
 
 class NumberColumn:
     """It is read under each decimal mark, until a cell rules one out."""
 
-    def __init__(self, place: str, dialect: Dialect) -> None:
-        self._place = place
+    def __init__(self, place: str, dialect: Dialect, is_action: bool = False) -> None:
+        self._place, self._words = place, _SWITCH if is_action and dialect.has_switches else {}
         self._failures = {word.strip().casefold() for word in dialect.missing}
         self._readings: dict[str, list[Array]] = {mark: [] for mark in dialect.marks}
         self._ambiguous: tuple[int, str] | None = None  # the first cell on which the marks disagree
@@ -87,8 +88,9 @@ class NumberColumn:
                 value = float(plain[index] or "nan") if is_plain else read_number(cell, decimal)
             except ValueError:
                 value = read_number(cell, decimal)
-            if value is None and not (is_status(cell) or cell.strip().casefold() in self._failures):
-                return index
+            if value is None and not (is_status(cell) or (word := cell.strip().casefold()) in self._failures):
+                if (value := self._words.get(word)) is None:
+                    return index
             values.append(FAILED if value is None else value)
         return np.array(values)
 
