@@ -125,7 +125,8 @@ def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
 def _tracking_what_it_can(log: PlantLog, settings: dict[str, Any]) -> PlantLog:
     """Targets that are not tracked still count in the reward.
 
-    Each needs a continuous action of its own. Tracking takes memory, so a number is not tracked where a pure function will do.
+    Each needs a continuous action of its own. Tracking takes memory, so a number is not tracked where a pure function
+    will do.
     """
     if log.is_discrete:
         return replace(log, track={}, fixed_targets={}, disturbances=tuple({*log.disturbances, *log.track.values()}))

@@ -89,7 +89,8 @@ class NumberColumn:
             except ValueError:
                 value = read_number(cell, decimal)
             if value is None and not (is_status(cell) or (word := cell.strip().casefold()) in self._failures):
-                if (value := self._words.get(word)) is None:
+                value = self._words.get(word)
+                if value is None:
                     return index
             values.append(FAILED if value is None else value)
         return np.array(values)

@@ -11,6 +11,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from rkhs_pi_agent.data.parts import Part
 from rkhs_pi_agent.experiments.episodes import run_episodes
 from rkhs_pi_agent.experiments.measurements.logs.random_search import half_trained
 from rkhs_pi_agent.experiments.measurements.logs.recording import read_own_log, write_log
@@ -45,7 +46,7 @@ def td3_bc_on_log(task: Task, cpu_seconds: float, seed: int) -> dict[str, float]
     """d3rlpy's defaults, with the scaling of observations and actions that the method prescribes, on one thread."""
     d3rlpy, log = _d3rlpy(), suite_log(task, seed)
     require("torch", "sb3").set_num_threads(1)
-    data, space = log.transitions, log.action_space
+    data, space = log.transitions, Part.of(log.action_space)
     # d3rlpy takes the next row as the next observation, so each truncated episode loses its last transition.
     arrays = (each.astype(np.float32) for each in (data.observations, data.actions, data.rewards))
     with redirect_stdout(StringIO()):
