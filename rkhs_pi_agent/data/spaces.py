@@ -47,6 +47,10 @@ class Spaces:
         return self.actions.choices
 
     @property
+    def is_finite(self) -> bool:
+        return all(part.kind != "Box" for part in (self.action, *self.observation))
+
+    @property
     def action_size(self) -> int:
         return self.actions.size
 

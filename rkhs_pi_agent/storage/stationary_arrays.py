@@ -11,6 +11,7 @@ from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.reward import KernelReward, LearnedReward, NormReward, QuadraticReward
 from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
+from rkhs_pi_agent.model.discounted.table import Table
 from rkhs_pi_agent.model.discounted.termination import TerminationModel
 from rkhs_pi_agent.model.discounted.transition import TransitionModel
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
@@ -20,6 +21,7 @@ from rkhs_pi_agent.storage.model_arrays import read_control_cost, write_control_
 from rkhs_pi_agent.storage.tree import Tree
 
 DOMAIN = "low", "high", "circles", "binary", "levels"
+TABLE = "states", "actions", "pairs", "arrivals", "rewards", "terminated"
 MOVES = "rate", "last_action", "errors", "hidden", "ignored"
 
 
@@ -68,6 +70,7 @@ def write_plant(model: PlantModel) -> Tree:
         "sparsity": np.array(model.sparsity),
         "age": model.age,
         "moves": model.moves and {name: getattr(model.moves, name) for name in MOVES},
+        "table": model.table and {name: getattr(model.table, name) for name in TABLE},
         "reward_scale": np.array([model.reward_scale.offset, model.reward_scale.unit]),
         "transition": {
             "increments": _write_expansion(transition.increments),
@@ -99,6 +102,7 @@ def read_plant(arrays: Tree) -> PlantModel:
         sparsity=float(arrays["sparsity"]),
         age=int(arrays["age"]),
         moves=Moves(*(arrays["moves"][name] for name in MOVES)) if "moves" in arrays else None,
+        table=Table(*(arrays["table"][name] for name in TABLE)) if "table" in arrays else None,
         reward_scale=RewardScale(*map(float, arrays.get("reward_scale", ()))),
     )
 

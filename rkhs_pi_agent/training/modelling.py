@@ -5,6 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rkhs_pi_agent.data.chains import successors
+from rkhs_pi_agent.model.discounted.table import Table
+from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.filter import Filter
@@ -84,6 +87,9 @@ class Modelling:
             filter_=self.filter,
             tuning=state.tuning,
         )
+        if state.problem.spaces.is_finite and not self.filter:
+            windows = Windows.of(sample, successors(sample), model.encoding, 1, state.tuning.time_scale)
+            model = replace(model, repeat=1, table=table) if (table := Table.of(windows)) else model
         return replace(model, reward_scale=self.reward_scale)
 
     @cached_property

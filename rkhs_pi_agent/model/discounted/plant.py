@@ -16,6 +16,7 @@ from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.reward import LearnedReward, QuadraticReward, fit_reward
 from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.model.discounted.set_points import SetPoints, sparsity, successes
+from rkhs_pi_agent.model.discounted.table import Table
 from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_termination
 from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
 from rkhs_pi_agent.model.discounted.windows import Windows, choose_repeat
@@ -59,6 +60,7 @@ class PlantModel:
     age: int  # the transitions that have come since it was last fitted from scratch
     moves: Moves | None = None
     reward_scale: RewardScale = field(default_factory=RewardScale)  # which its rewards are in
+    table: Table | None = None  # which stands in for the regressions, between discrete states
 
     @property
     def is_linear_quadratic(self) -> bool:
@@ -70,6 +72,8 @@ class PlantModel:
 
     def step(self, states: Array, actions: Array, reward: Reward, draws: Draws | None = None) -> Step:
         """Hold `actions`, (k, n), from `states`, (d, n). The m `draws` repeat along the n columns."""
+        if self.table:
+            return self._recalled_step(self.table, states, actions, reward, draws)
         if self.moves:
             actions, levels = self.moves.applied(states, actions, self.repeat)
         moves, noise, leverage = self.transition(states, actions)
@@ -89,6 +93,14 @@ class PlantModel:
         inputs = np.vstack([next_states, increments, actions, learned, self.set_points.error(next_states)])
         survival, rewards = self.termination(inputs, self.repeat * rewards)
         return Step(next_states, rewards, survival, leverage, noise)
+
+    def _recalled_step(self, table: Table, states: Array, actions: Array, reward: Reward, draws: Draws | None) -> Step:
+        """The reward that was seen replaces the learned part of `reward`."""
+        uniform = np.resize(draws.uniform[0], states.shape[1]) if draws and len(draws.uniform) else 0.5
+        next_states, seen, terminated, visits = table(states, actions, uniform)
+        step = next_states, next_states - states, actions
+        rewards = reward(*step) + (np.nan_to_num(seen - self.reward(*step)) if self.reward else 0)
+        return Step(next_states, rewards, 1.0 - terminated, 1 / (1 + visits**2), np.ones(len(visits)))
 
     def draw(self, count: int, rng: np.random.Generator, inflation: float = 1.0) -> Draws:
         residuals = columns(self.transition.residuals, rng.integers(self.transition.residuals.shape[1], size=count))
