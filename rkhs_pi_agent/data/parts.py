@@ -98,6 +98,8 @@ class Part:
             raise ValueError(
                 f"an observation must be numbers of shape {shape}, got {type(observation).__name__}"
             ) from error
+        if self.kind == "Discrete" and array.shape[1:] == (1,):  # as Stable-Baselines3's buffers hold them
+            array = array[:, 0]
         if array.shape != shape and not (array.ndim and array.shape[1:] == shape):
             raise ValueError(
                 f"{self._name} has shape {array.shape}: "

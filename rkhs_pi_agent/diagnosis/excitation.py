@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from rkhs_pi_agent.data.buffer import Transitions
+from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.data.problem import Problem
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 
@@ -32,7 +33,14 @@ class Defect:
 def defect_in(problem: Problem, transitions: Transitions) -> Defect | None:
     states, next_states = problem.states(transitions.observations), problem.states(transitions.next_observations)
     free = np.flatnonzero(problem.spaces.actions.free)
-    return find_defect(states, transitions.actions, next_states, free, problem.requirements.track.values())
+    return find_defect(
+        states,
+        transitions.actions,
+        next_states,
+        free,
+        problem.requirements.track.values(),
+        choices=problem.spaces.choices,
+    )
 
 
 def find_defect(
@@ -42,6 +50,7 @@ def find_defect(
     entries: Array,
     set_points: Iterable[int] = (),
     names: Sequence[str] = (),
+    choices: Choices | None = None,
 ) -> Defect | None:
     """`entries` are those of the action that its bounds leave free, and `names` are those of all.
 
@@ -58,6 +67,8 @@ def find_defect(
             total=True,
             remedy="If the source refills one array in place, copy each reading",
         )
+    if choices:
+        return _defect_of_choices(states, actions, choices, names)
     ranges = np.ptp(actions[:, entries], axis=0)
     if (still := ranges < 1e-3).any():
         if ranges[still].max() > 0:
@@ -80,6 +91,22 @@ def find_defect(
             "own motion",
             total,
         )
+    return None
+
+
+def _defect_of_choices(states: Array, actions: Array, choices: Choices, names: Sequence[str]) -> Defect | None:
+    """A fixed rule for choosing still shows the options' effect where it switches, so that is no total defect."""
+    picks, tried = choices.picks(actions), choices.sums(actions.any(axis=0, keepdims=True).astype(int))[0]
+    if len(short := np.flatnonzero(tried < choices.sizes)):
+        cause = "never take some of their options, so the effect of those cannot be learned"
+        return Defect(f"{_named(short, picks, names)} {cause}", total=bool((tried == 1).all()))
+    rows = evenly(len(states), 1_000)
+    distances = cdist(*[_standardised(states[rows])] * 2)
+    distances[np.abs(rows[:, None] - rows) <= len(states) // 20] = np.inf  # a held option resembles itself
+    differs = (picks[rows] != picks[rows[distances.argmin(axis=1)]]).mean(axis=0)
+    if len(fixed := np.flatnonzero((differs < 0.01) & (tried > 1))):
+        cause = "are nearly a fixed function of the state, so the other options are seen only where it switches"
+        return Defect(f"{_named(fixed, picks, names)} {cause}", total=False)
     return None
 
 

@@ -103,11 +103,16 @@ def fit_log(
 
 def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
     agent = _observing(log, settings | tracking_settings(log))
-    learner, actions = agent._learner, agent._spaces.actions
-    names = np.repeat(log.columns.actions, actions.choices.sizes if actions.choices else 1).tolist()
+    learner, names = agent._learner, log.columns.actions
     sample = learner.sample()
     defect = find_defect(
-        sample.states, sample.actions, sample.next_states, np.flatnonzero(actions.free), log.track.values(), names
+        sample.states,
+        sample.actions,
+        sample.next_states,
+        np.arange(len(names)),
+        log.track.values(),
+        names,
+        agent._spaces.choices,
     )
     if defect and defect.total:
         raise ValueError(f"no policy can be fitted to this log: {defect.cause}. Check the columns, or {SHORT_TEST}")

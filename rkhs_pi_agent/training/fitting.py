@@ -127,7 +127,9 @@ def diagnose(state: LearningState, refit: bool) -> Diagnosis:
     diagnosis = solver_for(state).diagnose(refit) or Diagnosis(np.nan, np.nan, np.nan, np.nan)
     sample, problem = state.sample, state.problem
     free, set_points = np.flatnonzero(problem.spaces.action_radius > 0), list(problem.requirements.track.values())
-    defect = find_defect(sample.states, sample.actions, sample.next_states, free, set_points)
+    defect = find_defect(
+        sample.states, sample.actions, sample.next_states, free, set_points, choices=state.problem.spaces.choices
+    )
     filter_ = state.solution.controller.filter if state.solution else None
     remembers = filter_ is not None and bool(filter_.readout.lagged.any())
     fits_test_memory = state.settings.history == "auto" and state.solution and not problem.horizon

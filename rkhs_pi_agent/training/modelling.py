@@ -6,8 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from rkhs_pi_agent.data.chains import successors
-from rkhs_pi_agent.model.discounted.table import Table
-from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.filter import Filter
@@ -15,6 +13,8 @@ from rkhs_pi_agent.filtering.fitting import fit_filter
 from rkhs_pi_agent.filtering.past import filtered
 from rkhs_pi_agent.model.discounted.plant import PlantModel, fit_plant, usable
 from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
+from rkhs_pi_agent.model.discounted.table import Table
+from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.training.objective import move_costs
 from rkhs_pi_agent.training.state import LearningState
 

@@ -16,6 +16,8 @@ from toys import transitions
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.data.behaviour import policy_ratios
 from rkhs_pi_agent.data.choices import Choices
+from rkhs_pi_agent.model.discounted.table import Table
+from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.training.exploration import ChoiceNoise
 
 ACTIONS = Discrete(3, start=-1), MultiDiscrete([[2, 3]], start=[[4, -2]]), MultiBinary([2, 1])
@@ -130,6 +132,32 @@ def test_minari_and_replay_buffers_carry_the_transitions(slider, tmp_path, monke
     assert agent.refit().predict(reading([-1.5, 1.5]), deterministic=True)[0].tolist() == [1, -1]
     with pytest.raises(ValueError, match="action space is Discrete"):
         RKHSPI(env=Slider(Discrete(3))).observe_dataset(dataset)
+
+
+def test_a_lake_of_discrete_states_is_crossed():
+    env = gym.make("FrozenLake-v1", desc=["SFF", "FHF", "FFG"], is_slippery=False)
+    agent = reloaded(RKHSPI(env=env, seed=0).learn(300))
+    observation, _ = env.reset()
+    for _ in range(4):
+        observation, reward, *_ = env.step(agent.predict(observation, deterministic=True)[0])
+    assert reward == 1 and agent.diagnose().poor_excitation is None
+
+
+def test_a_table_recalls_each_outcome_as_often_as_it_came():
+    states, arrivals = np.array([[0, 0, 0, 0, 1, 1.0]]), np.array([[1, 1, 2, 1, 0, 0.0]])
+    actions, rewards = np.array([[0, 0, 0, 0, 1, 1.0]]), np.array([5, 5, 9, 5, -1, -1.0])
+    table = Table.of(Windows(np.arange(6)[None], states, actions, actions[:0], rewards, arrivals, arrivals[0] == 2))
+    tried = table(np.full((1, 100), 0.2), np.zeros((1, 100)), np.arange(100) / 100)
+    assert (tried.next_states.mean(), tried.rewards.mean(), tried.terminated.mean()) == (1.25, 6, 0.25)
+    assert [each.item() for each in table(np.ones((1, 1)), np.zeros((1, 1)), 0.5)] == [1, -1, False, 0]
+
+
+@pytest.mark.parametrize(("rule", "message"), [(np.zeros_like, "never take some"), (np.signbit, "fixed function")])
+def test_a_log_with_too_little_choice_is_named(rule, message):
+    states = np.random.default_rng(0).uniform(-1, 1, (150, 1))
+    agent = RKHSPI(observation_space=Box(-2, 2), action_space=Discrete(2), seed=0)
+    with pytest.warns(UserWarning, match=message):
+        agent.observe(states, rule(states), -(states**2), states + rule(states) - 0.5).refit()
 
 
 class Appointment(Slider):

@@ -48,7 +48,7 @@ class Table:
         return cls(states, actions, *(each[order] for each in (pairs, arrivals, windows.rewards, windows.terminated)))
 
     def __call__(self, states: Array, actions: Array, uniform: Array | float) -> Recalled:
-        """A transition from the nearest pair, picked by a `uniform` draw. An untried one stays, at the lowest reward."""
+        """A transition of the nearest pair, picked by a `uniform` draw. An untried one stays, at the lowest reward."""
         starts = _nearest(self.states, states)
         pairs = starts * self.actions.shape[1] + _nearest(self.actions, actions)
         visits = self._firsts[pairs + 1] - self._firsts[pairs]
