@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 
 MAX_RANK = 2_000
 MAX_HISTORY = 128
+MAX_THREADS = 256
 MAX_BUFFER_SIZE = 10_000_000
 
 NETWORK_SETTINGS = frozenset(
@@ -88,6 +89,10 @@ class Settings:
         if idle and settings.estimator != "linear":
             warnings.warn(f"{', '.join(idle)} only affects estimator='linear': set that too", stacklevel=3)
         return settings
+
+
+def thread_count(n_threads: Any) -> int:
+    return whole_number("n_threads", n_threads, 1, MAX_THREADS)
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:

@@ -34,6 +34,7 @@ RELEASED_NAMES = {f"{PACKAGE}.experiments.cli"}  # it only passes on a name from
 COMPUTING = {
     *("llvmlite", "numba", "numpy", "operator", "scipy"),
     *("collections", "dataclasses", "difflib", "functools", "itertools", "math", "numbers", "typing", "warnings"),
+    *("concurrent", "contextvars"),  # for threads
     *("contextlib", "pathlib", "pickle", "zlib"),  # for the cache of compiled code
 }
 MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / PACKAGE).rglob("*.py")}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, wraps
-from typing import ParamSpec, Protocol, TypeVar
+from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -17,6 +17,7 @@ from rkhs_pi_agent.diagnosis.verdict import Verdict
 from rkhs_pi_agent.diagnosis.violations import violations
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.finite_horizon.model import Model
+from rkhs_pi_agent.numerics.threads import threads
 from rkhs_pi_agent.training.discounted import Discounted
 from rkhs_pi_agent.training.finite_horizon import FiniteHorizon
 from rkhs_pi_agent.training.leeway import next_leeway
@@ -71,7 +72,20 @@ def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, 
     return limited
 
 
-@on_one_thread
+def _on_own_threads(
+    fit: Callable[Concatenate[LearningState, Arguments], Result],
+) -> Callable[Concatenate[LearningState, Arguments], Result]:
+    """The user's cost function need not be safe for threads, so under one there is a single thread."""
+
+    @wraps(fit)
+    def threaded(state: LearningState, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        with threads(1 if state.cost else state.n_threads):
+            return fit(state, *arguments, **keywords)
+
+    return on_one_thread(threaded)
+
+
+@_on_own_threads
 def refit(state: LearningState) -> ExplorationState:
     """The model, and the controller that explores."""
     solver = solver_for(state, may_restart=True)
@@ -79,7 +93,7 @@ def refit(state: LearningState) -> ExplorationState:
     return ExplorationState(state.seen, controller, solver.model, solver.validation(controller), next_leeway(state))
 
 
-@on_one_thread
+@_on_own_threads
 def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     """The model, and a candidate to try. After a trial that lost to an earlier one, it goes on from the winner."""
     solver, near = solver_for(state, may_restart=True), None
@@ -91,7 +105,7 @@ def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis, next_leeway(state)), candidate
 
 
-@on_one_thread
+@_on_own_threads
 def solve(state: LearningState) -> tuple[Solution, Candidate]:
     """A new candidate, unless the model shows that it has lost what the best so far could do."""
     solver = solver_for(state)
@@ -106,7 +120,7 @@ def solve(state: LearningState) -> tuple[Solution, Candidate]:
     return _solution(state, solver, fresh, None, estimate), fresh
 
 
-@on_one_thread
+@_on_own_threads
 def conclude(state: LearningState) -> tuple[Solution, Candidate]:
     """After trials: the best tried candidate, or a short step from it that the evidence bears out."""
     solver = solver_for(state)
@@ -121,7 +135,7 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
     return _solution(state, solver, best, best, estimate), best
 
 
-@on_one_thread
+@_on_own_threads
 def diagnose(state: LearningState, refit: bool) -> Diagnosis:
     """Without `refit`, nothing is done again that the fits do, so held-out errors and hidden state may be unknown."""
     diagnosis = solver_for(state).diagnose(refit) or Diagnosis(np.nan, np.nan, np.nan, np.nan)

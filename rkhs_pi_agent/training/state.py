@@ -100,6 +100,7 @@ class LearningState:
     inherited_control_cost: ActionCost | None
     task_began: int
     has_baseline: bool
+    n_threads: int = 1
 
     @cached_property
     def clock(self) -> Clock:

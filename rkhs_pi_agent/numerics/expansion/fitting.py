@@ -1,14 +1,15 @@
 """Regression with a kernel expansion: descent on all its parameters, and the ridge solution for its weights."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
-from scipy.linalg.blas import ssyrk
 
 from rkhs_pi_agent.numerics.arrays import Array, spread
 from rkhs_pi_agent.numerics.expansion.descent import Descent, Loss, Rates, logistic, squared
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.numerics.threads import together
 
 RIDGE = 0.03  # the prior precision of a weight, in units of one observation's
 POINTS_AT_ONCE = 960  # a multiple of the SIMD width, and few enough to sum in float32
@@ -49,14 +50,10 @@ class Posterior:
         cls, expansion: KernelExpansion, points: Array, targets: Array, counts: Array, ridge: float = RIDGE
     ) -> "Posterior":
         """From `points`, (d, n), `targets`, (m, n), and c = `counts`, (n,). Blocks are summed in float64."""
-        size = expansion.weights.shape[1]
-        precision, moments = np.zeros((size, size)), np.zeros((size, len(targets)))
-        for start in range(0, len(counts), POINTS_AT_ONCE):
-            block = slice(start, start + POINTS_AT_ONCE)
-            roots = np.sqrt(counts[block], dtype=np.float32)
-            features = expansion.features(points[:, block]) * roots
-            precision += ssyrk(1.0, features.T, trans=1, lower=1)
-            moments += features @ (targets[:, block] * roots).T.astype(np.float32)
+        size, starts = expansion.weights.shape[1], np.arange(0, len(counts), POINTS_AT_ONCE)
+        shares = np.array_split(starts, min(1 + len(starts) // 4, 4))
+        sums = together(partial(_sums, expansion, points, targets, counts, share) for share in shares)
+        precision, moments = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
         rounding = 2e-6 * precision.diagonal()  # keeps a float32 product positive definite
         try:
             factor = cholesky(precision + np.diag(ridge + rounding), lower=True)
@@ -68,6 +65,21 @@ class Posterior:
         """Draws D, (count, features), scaled so that |D φ|² estimates the posterior variance at φ."""
         draws = rng.standard_normal((len(self.factor), count)) / np.sqrt(count)
         return solve_triangular(self.factor, draws, lower=True, trans="T").T
+
+
+def _sums(
+    expansion: KernelExpansion, points: Array, targets: Array, counts: Array, starts: Array
+) -> tuple[Array, Array]:
+    """Σ c φ φᵀ and Σ c φ yᵀ, over the blocks of points that begin at `starts`."""
+    size = expansion.weights.shape[1]
+    precision, moments = np.zeros((size, size)), np.zeros((size, len(targets)))
+    for start in starts:
+        block = slice(start, start + POINTS_AT_ONCE)
+        roots = np.sqrt(counts[block], dtype=np.float32)
+        features = expansion.features(points[:, block]) * roots
+        precision += features @ features.T
+        moments += features @ (targets[:, block] * roots).T.astype(np.float32)
+    return precision, moments
 
 
 def robust_counts(sizes: Array) -> Array:

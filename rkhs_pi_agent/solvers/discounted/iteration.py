@@ -8,6 +8,7 @@ are kernel expansions, which descent moves towards the targets of `path_integral
 
 from collections import deque
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, quantile, spread
 from rkhs_pi_agent.numerics.expansion.descent import Descent, Loss, Rates, logistic, squared
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.numerics.threads import together
 from rkhs_pi_agent.solvers.discounted import softmax
 from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.correction import discounted_correction
@@ -53,7 +55,7 @@ def solve_discounted(
     loss = logistic if actor.choices else Loss(bound=1 / objective.step)
     actor_descent = Descent(actor.kernel, 0 * unit, unit, loss, Rates())
     recent: deque[Targets] = deque(maxlen=settings.replayed)
-    value_descent = None
+    value_descent, (value_rng, actor_rng) = None, rng.spawn(2)
 
     for done in range(iterations):
         # 1. Value the unknown states, and now and then regress the correction c.
@@ -78,9 +80,14 @@ def solve_discounted(
         sizes = np.full(settings.descent_steps, min(1, 1.5 * (1 - done / iterations)))
         precision = _relative_precision(values[0]) if objective.runs_away else np.ones(len(importance))
         value_descent = value_descent or _descent_of(value, values, precision**2)
-        value_descent.run(states, values, precision**2, settings.value_step * sizes, rng)
         importance = np.minimum(importance * precision, 5 * np.mean(importance * precision))
-        actor_descent.run(*_with_rests(actor, states, best, importance), settings.policy_step * sizes, rng)
+        rested = _with_rests(actor, states, best, importance)
+        together(
+            [
+                partial(actor_descent.run, *rested, settings.policy_step * sizes, actor_rng),
+                partial(value_descent.run, states, values, precision**2, settings.value_step * sizes, value_rng),
+            ]
+        )
         actor, value = replace(actor, kernel=actor_descent.expansion), value_descent.expansion
 
     temperature = start.unit * float(recent[-1].temperatures.mean())

@@ -9,6 +9,7 @@ The weighted mean of S would do for V if the model were exact. It is not, and th
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,13 @@ import numpy as np
 from rkhs_pi_agent.model.discounted.plant import PlantModel, Reward
 from rkhs_pi_agent.numerics.arrays import Array, quantile
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
+from rkhs_pi_agent.numerics.threads import together
 from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.bonus import Bonus
 from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
 from rkhs_pi_agent.tuning import TUNING, Paths
+
+SHARE_SIZE = 9_000_000  # multiplications in a step of the model: for fewer, threads would mostly wait for the GIL
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,8 @@ def path_integral(
     count, settings = origins.shape[1], objective.paths
 
     # 1. Draw the offsets ε: zero, then mirrored pairs.
-    sizes = (
-        objective.step
-        * np.geomspace(*settings.offsets, min(len(actor.kernel.weights) + 1, settings.max_pairs))[:, None]
-    )
+    (narrow, wide), pairs = settings.offsets, min(len(actor.kernel.weights) + 1, settings.max_pairs)
+    sizes = objective.step * narrow * (wide / narrow) ** (np.arange(pairs)[:, None] / max(pairs - 1, 1))
     draws = sizes * rng.standard_normal((len(actor.kernel.weights), len(sizes), count))
     offsets = np.concatenate([0 * draws[:, :1], draws, -draws], axis=1, dtype=np.float32)
 
@@ -84,11 +86,23 @@ def run_paths(
     objective: Objective, actor: Actor, value: KernelExpansion, origins: Array, offsets: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, list[tuple[Array, Array]]]:
     """The returns S, (blocks, n), under `offsets`, (k, blocks, n), and the first block's values and states reached."""
+    size = objective.model.transition.outputs.weights.size * offsets[0].size
+    count = 4 if size > 8 * SHARE_SIZE else 2 if size > 2 * SHARE_SIZE else 1
+    shares = zip(np.array_split(origins, count, -1), np.array_split(offsets, count, -1), rng.spawn(count), strict=True)
+    results = together(partial(_run_share, objective, actor, value, *share) for share in shares)
+    returns, values, *ends = map(np.hstack, zip(*results, strict=True))
+    return returns, values.clip(None, objective.ceiling), [(ends[0], ends[1]), (ends[2], ends[3])]
+
+
+def _run_share(
+    objective: Objective, actor: Actor, value: KernelExpansion, origins: Array, offsets: Array, rng: np.random.Generator
+) -> tuple[Array, ...]:
+    """The returns and values, then the unperturbed paths' states and discounts, midway and at their end."""
     count, settings = origins.shape[1], objective.paths
     planned, blocks = actor(origins).clip(-1, 1), offsets.shape[1]
     unknown = np.tile(np.minimum(value(origins)[0] + objective.optimism, objective.unknown_value), blocks)
     paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count), unknown)
-    estimates, reached = [], []
+    estimates = []
 
     # Run every path under π + ε. Its return S is the mean of a short and a long bootstrapped estimate.
     for step in range(settings.perturbed_steps):
@@ -99,13 +113,11 @@ def run_paths(
     returns = np.mean(estimates, axis=0).reshape(blocks, count)
 
     # Run the unperturbed paths further, for the value's target.
-    paths = paths.first(count)
-    reached.append((paths.states, paths.discounts))
+    paths = midway = paths.first(count)
     for _ in range(settings.perturbed_steps, settings.steps):
         paths = _advance(paths, actor(paths.states), count, objective, rng)
-    reached.append((paths.states, paths.discounts))
     values = (estimates[-1][:count] + paths.earned + paths.discounts * value(paths.states)) / 2
-    return returns, values.clip(None, objective.ceiling), reached
+    return returns, values, midway.states, midway.discounts, paths.states, paths.discounts
 
 
 class _Paths(NamedTuple):
