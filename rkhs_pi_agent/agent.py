@@ -40,7 +40,7 @@ from rkhs_pi_agent.sb3.members import NetworkSettings, SB3Members, check_policy
 from rkhs_pi_agent.sb3.memory import Memory, check_not_anothers
 from rkhs_pi_agent.sb3.reporting import PlainLogger, as_callback, needs_sb3
 from rkhs_pi_agent.sb3.vec_normalize import normalization_of, warn_of_scaling
-from rkhs_pi_agent.settings import Settings, number, whole_number
+from rkhs_pi_agent.settings import Settings, number, thread_count, whole_number
 from rkhs_pi_agent.solvers.discounted.sampling import sampling
 from rkhs_pi_agent.storage import replay_files
 from rkhs_pi_agent.training import checks, retargeting
@@ -97,6 +97,7 @@ class RKHSPI(SB3Members):
             called at each start; or anything with `predict`. It is not saved, and `predict` does not need it.
         authority: The most that an action may differ from the baseline's while learning, as a share of its range.
             By default it grows as predictions come true.
+        n_threads: The most threads that a fit uses. Results do not depend on it, and it is not saved.
         tuning: The solver's constants, for ablations. It is not saved, and may change in any release.
         network_settings: SB3's keywords for networks, such as `learning_rate`: ignored, with a warning.
     """
@@ -138,6 +139,7 @@ class RKHSPI(SB3Members):
         move_cost: ArrayLike | None = None,
         baseline: Any = None,
         authority: float | None = None,
+        n_threads: int = 1,
         tuning: Tuning = TUNING,
         **network_settings: Unpack[NetworkSettings],
     ) -> None:
@@ -171,6 +173,7 @@ class RKHSPI(SB3Members):
             cost=None if cost is None else GivenCost(cost),
             tuning=tuning,
             baseline=baseline,
+            n_threads=thread_count(n_threads),
         )
         self._cost = cost
         self._begin(learner, verbose, tensorboard_log, stats_window_size)
@@ -518,7 +521,7 @@ class RKHSPI(SB3Members):
     def __getstate__(self) -> dict[str, Any]:
         """The agent as `save` writes it, so that a pickle names no internal class. A copy begins a new episode."""
         self.save(file := io.BytesIO())
-        given = {"cost": self._cost, "baseline": self._learner.baseline}
+        given = {"cost": self._cost, "baseline": self._learner.baseline, "n_threads": self._learner.n_threads}
         return {"file": file.getvalue(), "given": given, "members": self._plain_members()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -542,6 +545,7 @@ class RKHSPI(SB3Members):
         *,
         cost: CostFunction | None = None,
         baseline: Any = None,
+        n_threads: int = 1,
         verbose: int = 0,
         tensorboard_log: str | None = None,
         **changes: Any,
@@ -560,6 +564,7 @@ class RKHSPI(SB3Members):
                 "this agent learned its cost from rewards: for another cost, use load(path).retarget(cost)"
             )
         check_baseline(baseline)
+        learner.n_threads = thread_count(n_threads)
         learner.baseline, window = baseline, changes.pop("stats_window_size", 100)
         if changes := {name: value for name, value in changes.items() if name not in SB3_LOAD_KEYWORDS}:
             learner = retargeting.reconfigure(learner, changes)

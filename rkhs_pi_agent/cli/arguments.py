@@ -82,3 +82,8 @@ def _value(text: str) -> Any:
         except (ValueError, SyntaxError, TypeError):
             continue
     return text
+
+
+def add_threads_option(parser: argparse.ArgumentParser) -> None:
+    text = "the most that a fit uses; results do not depend on it (default: 1)"
+    parser.add_argument("--n-threads", type=whole(1), default=1, metavar="N", help=text)

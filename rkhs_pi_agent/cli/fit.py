@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rkhs_pi_agent.cli.arguments import whole
+from rkhs_pi_agent.cli.arguments import add_threads_option, whole
 from rkhs_pi_agent.cli.output import plain_warnings
 from rkhs_pi_agent.experiments.tables import printable
 from rkhs_pi_agent.offline import fit_log, read_log
@@ -80,6 +80,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="in a step of the controller (default: 1, unless the plant is slow)",
     )
     add("--gamma", metavar="NUMBER", help="the discount (default: from the episodes' length)")
+    add_threads_option(parser)
     add("--seed", type=whole(0), default=0, help="(default: 0)")
     add("--out", type=Path, required=True, metavar="DIR", help="the run directory; it must not hold a run")
 
@@ -132,6 +133,7 @@ def _settings(options: argparse.Namespace) -> dict[str, Any]:
         "max_rate": numbers("--max-rate", options.max_rate),
         "move_cost": numbers("--move-cost", options.move_cost),
         "stride": options.stride,
+        "n_threads": options.n_threads,
     }
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rkhs_pi_agent.cli import control_options
-from rkhs_pi_agent.cli.arguments import add_wrapper_option, keywords, named_wrappers, whole
+from rkhs_pi_agent.cli.arguments import add_threads_option, add_wrapper_option, keywords, named_wrappers, whole
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.rendering import disable_rendering
 from rkhs_pi_agent.experiments.tables import printable
@@ -54,6 +54,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--resume", action="store_true", help="continue the run in DIR; --steps may raise its total")
     add("--quiet", action="store_true", help="no progress bar")
+    add_threads_option(parser)
     control_options.add_options(parser)
 
 
@@ -82,13 +83,20 @@ def execute(options: argparse.Namespace) -> None:
         run.settings = algorithms.tuned_settings(run.algo, run.env, options.steps or run.steps) | run.settings
     else:
         raise ValueError("no environment was named: add --env, such as --env DoubleSlit-v0")
-    if own and run.algo != algorithms.AGENT:
-        flag = next(iter(own)).replace("_", "-")
+    if (own or options.n_threads > 1) and run.algo != algorithms.AGENT:
+        flag = next(iter(own), "n_threads").replace("_", "-")
         raise ValueError(f"--{flag} is a setting of {algorithms.AGENT}, not of {run.algo}: leave it out")
     run.steps = options.steps or run.steps
     if "render_mode" not in run.env_kwargs:
         disable_rendering()
-    model = train(run, options.out, checkpoints=options.checkpoints, resume=resume, progress_bar=not options.quiet)
+    model = train(
+        run,
+        options.out,
+        checkpoints=options.checkpoints,
+        resume=resume,
+        progress_bar=not options.quiet,
+        n_threads=options.n_threads,
+    )
     if run.algo == algorithms.AGENT and run.steps_done >= 100:
         print(model.diagnose())
     print(f"Saved {printable(str(options.out))}: return {run.curve[-1]['mean_return']:,.2f}.")

@@ -72,13 +72,15 @@ class _Progress:
         self._since = time.process_time()
 
 
-def train(run: Run, directory: Path, *, checkpoints: int, resume: bool = False, progress_bar: bool = True) -> Any:
+def train(
+    run: Run, directory: Path, *, checkpoints: int, resume: bool = False, progress_bar: bool = True, n_threads: int = 1
+) -> Any:
     """Train until `run.steps`, and return the model. Whatever stops it, what it has gathered is saved."""
     with sole_writer(directory):
-        return _train(run, directory, checkpoints, resume, progress_bar)
+        return _train(run, directory, checkpoints, resume, progress_bar, n_threads)
 
 
-def _train(run: Run, directory: Path, checkpoints: int, resume: bool, progress_bar: bool) -> Any:
+def _train(run: Run, directory: Path, checkpoints: int, resume: bool, progress_bar: bool, n_threads: int) -> Any:
     if holds_run(directory) and not resume:
         raise ValueError(f"{str(directory)!r} already holds a run: choose another --out, or add --resume")
     if resume and run.algo != algorithms.AGENT:
@@ -86,9 +88,11 @@ def _train(run: Run, directory: Path, checkpoints: int, resume: bool, progress_b
             f"only {algorithms.AGENT} can resume, as a baseline's buffer is not saved: choose another --out"
         )
     with run.make_env() as env:
-        settings = as_keywords(run.settings, env)
+        settings = as_keywords(run.settings, env) | ({"n_threads": n_threads} if n_threads > 1 else {})
         if resume and (directory / MODEL).exists():
-            model = RKHSPI.load(directory / MODEL, env, baseline=settings.get("baseline"))
+            model = RKHSPI.load(
+                directory / MODEL, env, baseline=settings.get("baseline"), n_threads=settings.get("n_threads", 1)
+            )
         else:
             checked = env if run.algo == algorithms.AGENT else _Finite(env)
             model = algorithms.create(run.algo, checked, run.seed, settings)

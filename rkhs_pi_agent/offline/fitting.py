@@ -67,6 +67,7 @@ def fit_log(
     max_rate: ArrayLike | None = None,
     move_cost: ArrayLike | None = None,
     stride: int | None = None,
+    n_threads: int = 1,
 ) -> FittedLog:
     """Fit an agent to all of `log`, and judge it on other models. Warns of each reason not to trust its controller.
 
@@ -80,11 +81,12 @@ def fit_log(
         max_rate: The most that an action may move in a step of the controller: a number, or one for each.
         move_cost: A cost of each action's squared move. Where set points are tracked, the default comes from the data.
         stride: The log's rows in one step of the controller. It is 1 unless a tracked plant is slow beside its log.
+        n_threads: The most threads that a fit uses. Results do not depend on it.
     """
     if not isinstance(log, PlantLog):
         raise TypeError(f"fit_log takes the result of read_log, got a {type(log).__name__}: call read_log on it first")
     _check_length(log)
-    settings: dict[str, Any] = {"seed": seed, "gamma": gamma, "rank": rank, "history": history}
+    settings: dict[str, Any] = {"seed": seed, "gamma": gamma, "rank": rank, "history": history, "n_threads": n_threads}
     settings |= {"limits": _by_entry(limits, log.columns), "max_rate": max_rate, "move_cost": move_cost}
     with threadpool_limits(1, "blas"):
         log = _tracking_what_it_can(log, settings)
