@@ -15,6 +15,7 @@ from rkhs_pi_agent.experiments.measurements import (
     cstr,
     devices,
     durability,
+    efficiency,
     faulty_plants,
     real_time,
     reliability,
@@ -26,7 +27,7 @@ from rkhs_pi_agent.experiments.measuring import Measurement, measure
 from rkhs_pi_agent.experiments.paper import on_arm, on_slit, skill
 from rkhs_pi_agent.experiments.suite.scoring import random_score
 from rkhs_pi_agent.experiments.tables import format_counts, format_table
-from rkhs_pi_agent.experiments.tasks import BENCHMARK, EXTRA, HELD_OUT, SENSORS, SUITE
+from rkhs_pi_agent.experiments.tasks import BENCHMARK, EXTRA, HELD_OUT, SENSORS, SUITE, select
 from rkhs_pi_agent.tuning import Tuning
 
 STEPS = {env_id: task.steps for env_id, task in BENCHMARK.items() if env_id != "ArmReachGoal-v0"}
@@ -45,10 +46,12 @@ PANDA = {
     "home": (0, 0.2, 0, -1.6, 1.8),
     "target": (0.6, 0.2, 0.6),
 }
+(CHEETAH,) = select(["HalfCheetah"], SUITE)
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
 SEEDS |= {"real-time": 1, "compare-coverage": 40, "motor-drive": 3, "drone": 3}
 SEEDS |= {"fit-verdict": 1, "paper-references": 1}
+SEEDS |= {"matmul-share": 3, "two-threads": 3, "long-horizon": 3}
 
 SUITES: dict[str, dict[str, Measurement]] = {
     "tasks": {"slit": partial(SLIT, {}), "arm": partial(ARM, {})},
@@ -83,6 +86,11 @@ SUITES: dict[str, dict[str, Measurement]] = {
     "memory": {f"memory-{name}": partial(speed.memory, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "mppi": {f"mppi-{name}": partial(speed.against_mppi, *TIMED_TASKS[name]) for name in ("slit", "arm")},
     "scaling": {"refit": speed.refit_scaling, "side-by-side": speed.side_by_side},
+    "efficiency": {
+        "matmul-share": partial(efficiency.share_of_matmul, CHEETAH, 3_000),
+        "two-threads": partial(efficiency.two_threads, CHEETAH, CHEETAH.steps),
+        "long-horizon": partial(efficiency.horizons, 200, 2_000),
+    },
     "ablation": ablation.by_name(ablation.PARTS),
     "weights": {"weights-horizon": wrong_model.with_a_horizon, "weights-discounted": wrong_model.discounted},
     "random": {f"random-{task.name}": partial(random_score, task) for task in (*SUITE, *EXTRA, *HELD_OUT)},
