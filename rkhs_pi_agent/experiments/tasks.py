@@ -67,6 +67,7 @@ SUITE = (
     Task("HalfCheetah", "HalfCheetah-v5", 10_000, -192, 5_107),
     Task("PandaReach", "panda_gym:PandaReachDense-v3", 1_500, -10.3, -0.3, episodes=40, modules=("panda_gym",)),
 )
+PENDULUM = Task("Pendulum", "Pendulum-v1", 1_000, -1_257.13, -150, 30, ())
 # Further tasks, which the design has been tried on.
 EXTRA = (
     _dm_control("point_mass-easy", 20_000, 1.4, 654),

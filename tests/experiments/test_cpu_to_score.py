@@ -1,12 +1,15 @@
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from rkhs_pi_agent.cli import cpu_to_score as command
 from rkhs_pi_agent.cli import main
+from rkhs_pi_agent.experiments.baselines.rltools_sac import RltoolsSac
 from rkhs_pi_agent.experiments.suite import cpu_comparison, cpu_to_score, metering
 from rkhs_pi_agent.experiments.suite.cpu_comparison import BaselineRun
 from rkhs_pi_agent.experiments.suite.cpu_to_score import Point
@@ -117,3 +120,31 @@ def test_a_missing_or_foreign_table_is_named(tmp_path, capsys, text, message):
         (tmp_path / "table.csv").write_text(text)
     assert main(["cpu-to-score", "--baselines", str(tmp_path / "table.csv")]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_rltools_is_run_on_each_seed_and_its_median_is_not_stored(tmp_path, monkeypatch, capsys):
+    ends = {0: Point(9, 1.0, 10), 1: Point(9, 7.0, 90), 2: Point(9, 3.0, 90)}
+    monkeypatch.setitem(sys.modules, "rltools", SimpleNamespace())
+    monkeypatch.setattr(command, "SUITE", (TOY,))
+    monkeypatch.setattr(cpu_comparison, "rltools_curve", lambda task, seed, cap: [ends[seed]])
+    assert main(["cpu-to-score", "--algos", "rltools", "--tasks", "reach", "--baselines", str(tmp_path / "t.csv")]) == 0
+    assert " 7.0 " in capsys.readouterr().out and not list(tmp_path.iterdir())
+
+
+def test_rltools_gets_flat_observations_unit_actions_and_a_time_limit(monkeypatch):
+    made = []
+
+    def sac(make_env, **_):
+        made.append(make_env())
+        return SimpleNamespace(State=lambda seed: SimpleNamespace(action=lambda flat: flat[:1]))
+
+    monkeypatch.setitem(sys.modules, "rltools", SimpleNamespace(SAC=sac))
+    model = RltoolsSac(TOY, 0)
+    assert made[0].action_space.high == 1 and made[0].spec.max_episode_steps == 1_000
+    assert model.predict(np.array([[-1, 0], [0.5, 0]]))[0].tolist() == [[-5], [2.5]]
+
+
+def test_without_rltools_its_extra_is_named(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "rltools", None)
+    assert main(["cpu-to-score", "--algos", "rkhs-pi", "rltools"]) == 2
+    assert "'rltools' extra" in capsys.readouterr().err

@@ -12,7 +12,14 @@ from typing import Any
 
 from rkhs_pi_agent.experiments.measurements.resources import SacRate
 from rkhs_pi_agent.experiments.measuring import measure
-from rkhs_pi_agent.experiments.suite.cpu_to_score import MAX_CPU_SECONDS, TARGET, Point, agent_ladder, baseline_curve
+from rkhs_pi_agent.experiments.suite.cpu_to_score import (
+    MAX_CPU_SECONDS,
+    TARGET,
+    Point,
+    agent_ladder,
+    baseline_curve,
+    rltools_curve,
+)
 from rkhs_pi_agent.experiments.tables import format_csv, format_table
 from rkhs_pi_agent.experiments.tasks import Task
 from rkhs_pi_agent.storage.runs import write_text
@@ -83,6 +90,13 @@ def retimed(task: Task, runs: dict[str, BaselineRun]) -> dict[str, BaselineRun]:
     return runs | {"sac": replace(runs["sac"], points=points)}
 
 
+def run_rltools(task: Task, seeds: Iterable[int], cap: float) -> BaselineRun:
+    """The median of its runs. They are quick, and compiled for this machine, so they are not stored."""
+    curves = [rltools_curve(task, seed, cap) for seed in seeds]
+    runs = [BaselineRun(points, REACHED if points[-1].reaches_target(task) else CAPPED) for points in curves]
+    return sorted(runs, key=lambda run: (run.outcome != REACHED, run.cpu_seconds))[len(runs) // 2]
+
+
 def run_ladders(tasks: Sequence[Task], seeds: Iterable[int], jobs: int, directory: Path) -> dict[str, list[Point]]:
     """For each task, the last point of each seed's ladder."""
     results = measure({task.name: partial(_ladder, task) for task in tasks}, seeds, jobs, directory)
@@ -108,7 +122,7 @@ def comparison(tasks: Sequence[Task], ladders: dict[str, list[Point]], baselines
         rows.append(row)
     lines = [
         f"CPU seconds to a normalised score of {TARGET}, without scoring or compilation.",
-        format_table(["task", *names, "agent", "its seeds", "better baseline / agent"], rows),
+        format_table(["task", *names, "agent", "its seeds", "best baseline / agent"], rows),
     ]
     if ratios:
         middle = median(ratio for ratio, _ in ratios)

@@ -1,4 +1,4 @@
-"""The CPU time that the agent and two baselines take to reach a normalised score."""
+"""The CPU time that the agent and its baselines take to reach a normalised score."""
 
 import warnings
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.diagnosis.findings import DiagnosisWarning
 from rkhs_pi_agent.experiments.baselines import algorithms
 from rkhs_pi_agent.experiments.baselines.droq import create_droq
+from rkhs_pi_agent.experiments.baselines.rltools_sac import MAX_STEPS, RltoolsSac
 from rkhs_pi_agent.experiments.measuring import timed
 from rkhs_pi_agent.experiments.suite.metering import warm_up
 from rkhs_pi_agent.experiments.suite.runner import Variant
@@ -19,6 +20,7 @@ TARGET = 0.8
 MAX_CPU_SECONDS = 900.0
 BUDGET_SCALES = (0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0)  # the agent's ladder
 SCORING_GROWTH, MIN_SCORING_SECONDS = 0.1, 1.0  # a baseline is scored whenever its CPU time has grown by both
+RLTOOLS_SCORING_SECONDS = 0.1  # in place of that second, which is all that it needs on a small task
 WARM_UP_UPDATES = 2  # JAX compiles during these, so they are off the clock
 
 
@@ -58,11 +60,18 @@ def baseline_curve(task: Task, algorithm: str, seed: int, max_seconds: float) ->
     return curve.points
 
 
+def rltools_curve(task: Task, seed: int, max_seconds: float) -> list[Point]:
+    model = RltoolsSac(task, seed)
+    curve = ScoredCurve(task, model, max_seconds, RLTOOLS_SCORING_SECONDS)
+    model.learn(MAX_STEPS, curve)
+    return curve.points
+
+
 class ScoredCurve:
     """A baseline's callback. Scoring is off the clock, and begins with the updates."""
 
-    def __init__(self, task: Task, model: Any, max_seconds: float) -> None:
-        self._task, self._model, self._max_seconds = task, model, max_seconds
+    def __init__(self, task: Task, model: Any, max_seconds: float, min_gap: float = MIN_SCORING_SECONDS) -> None:
+        self._task, self._model, self._max_seconds, self._min_gap = task, model, max_seconds, min_gap
         self.points: list[Point] = []
         self._seconds, self._due, self._since = 0.0, 0.0, process_time()
 
@@ -74,7 +83,7 @@ class ScoredCurve:
         if not go_on or (updates > WARM_UP_UPDATES and self._seconds >= self._due):
             score = score_of(scored_episodes(self._model, self._task))
             self.points.append(Point(self._model.num_timesteps, self._seconds, score))
-            self._due = self._seconds + max(SCORING_GROWTH * self._seconds, MIN_SCORING_SECONDS)
+            self._due = self._seconds + max(SCORING_GROWTH * self._seconds, self._min_gap)
             go_on = go_on and not self.points[-1].reaches_target(self._task)
         self._since = process_time()
         return go_on
