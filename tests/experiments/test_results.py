@@ -16,6 +16,7 @@ from rkhs_pi_agent.experiments.results.cells import Target
 from rkhs_pi_agent.experiments.results.section import Setup
 from rkhs_pi_agent.experiments.suite import metering
 from rkhs_pi_agent.experiments.tasks import Task
+from rkhs_pi_agent.storage.runs import write_text
 
 TOY = Task("reach", "toys:Reach-v0", 100, random=-8.0, reference=-0.5, episodes=3, modules=())
 LIST = """
@@ -118,12 +119,23 @@ def test_a_trial_or_a_mistake_leaves_the_published_page_alone(checkout, capsys):
     assert not Path("docs/results.md").exists() and "old" in Path("README.md").read_text()
 
 
-def test_every_published_section_names_known_measurements_and_has_its_baselines(tmp_path):
+def test_every_published_section_names_known_measurements_and_keeps_baselines_with_the_manual(tmp_path):
     sections = published.sections(Setup(tmp_path, ROOT / command.BASELINES, command._groups()))
     for section in sections.values():
         for series in section.series().values():
-            assert len(series.saved()) == len(series.seeds) * series.is_baseline
+            assert series.is_baseline == series.folder.is_relative_to(ROOT / "docs")
         assert not section.always_shown or "not measured" in section.figures()
+
+
+def test_cpu_times_are_set_beside_the_rivals_median_run(tmp_path):
+    section = published.sections(Setup(tmp_path / "own", tmp_path / "rival", command._groups()))["rltools"]
+    ends = {"Pendulum": [(2, -150), (1, -150), (1, -900)], "rltools/Pendulum": [(300, -900), (6, -150), (5, -150)]}
+    for name, runs in ends.items():
+        series = section.series()[name]
+        for seed, (seconds, score) in enumerate(runs):
+            write_text(series.path(seed), json.dumps({"end": {"steps": 1, "cpu_seconds": seconds, "score": score}}))
+    assert "| Pendulum | 2 (never) | 3 | 6 | 3 | 3 ✗ | ≥ 4 |" in section.figures()
+    assert "Over 1 of the 4 tasks, the median ratio is **3** (target ≥ 8) ✗" in section.figures()
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,10 @@ class Target:
         met = (self.at_least is None or judged >= self.at_least) and (self.at_most is None or judged <= self.at_most)
         return "" if met else MISSED
 
+    def beside(self, value: float) -> str:
+        """For prose, after the value."""
+        return f" (target {self.bound()}){self.mark([value])}" if self.bound() else ""
+
     def spread(self, values: Sequence[float]) -> str:
         """The median, with the worst of several seeds in brackets."""
         if not values:

@@ -64,8 +64,7 @@ class Returns(Group):
         results, measured = self._results(), self._measured()
         median, worst = self._means()
         over = "the tasks" if measured == results else f"the {len(measured)} measured tasks of {len(results)}"
-        target = f" (target {self.mean.bound()}){self.mean.mark([median])}" * bool(self.mean.bound())
-        summary = f"Over {over}, the mean of the medians is **{median:.2f}**{target}"
+        summary = f"Over {over}, the mean of the medians is **{median:.2f}**{self.mean.beside(median)}"
         if any(len(runs) > 1 for runs in measured.values()):
             summary += f", and that of the worst seeds is {worst:.2f}"
         rows = (self._row(task, runs) for task, runs in results.items())

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from rkhs_pi_agent.experiments.results.cells import Target
+from rkhs_pi_agent.experiments.results.cpu_time import CpuToScore
 from rkhs_pi_agent.experiments.results.groups import Plants, Returns
-from rkhs_pi_agent.experiments.results.rivals import StepsToSolve
 from rkhs_pi_agent.experiments.results.scores import Line, Scores
 from rkhs_pi_agent.experiments.results.section import Section, Setup
+from rkhs_pi_agent.experiments.results.steps import StepsToSolve
 
 LIST = Path(__file__).with_suffix(".toml")
 KINDS: dict[str, type[Section]] = {
@@ -16,6 +17,7 @@ KINDS: dict[str, type[Section]] = {
     "plants": Plants,
     "scores": Scores,
     "steps-to-solve": StepsToSolve,
+    "cpu-to-score": CpuToScore,
 }
 
 
@@ -34,4 +36,4 @@ def _typed(key: str, value: Any) -> Any:
         return [Line(**row) for row in value]
     if key == "targets":
         return {name: Target(**target) for name, target in value.items()}
-    return Target(**value) if key in ("mean", "each") else value
+    return Target(**value) if key in ("mean", "median_ratio", "each") else value

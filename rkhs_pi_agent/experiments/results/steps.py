@@ -1,4 +1,4 @@
-"""Sections that set the agent beside model-free algorithms, whose curves are stored with the manual."""
+"""The section for the steps to solve a task, beside model-free algorithms whose curves are stored with the manual."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
