@@ -94,7 +94,8 @@ def _operations(expansion: KernelExpansion) -> int:
 
 def _learned(task: Task, steps: int, seed: int, n_threads: int) -> RKHSPI:
     with task.make_env() as env, warnings.catch_warnings(action="ignore", category=DiagnosisWarning):
-        agent = RKHSPI(env=env, seed=seed, n_threads=n_threads).learn(steps)
+        agent = RKHSPI(env=env, seed=seed, n_threads=n_threads)
+        agent.learn(steps)
     return agent
 
 
