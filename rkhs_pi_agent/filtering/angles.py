@@ -3,7 +3,7 @@
 import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.numerics.arrays import Array, evenly, quantile, standardised
+from rkhs_pi_agent.numerics.arrays import Array, evenly, is_binary, quantile, standardised
 from rkhs_pi_agent.numerics.robust import robust_least_squares
 
 
@@ -23,6 +23,7 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
     jumps = np.abs(moves) > (high - low) / 2
     smooth = quantile(np.abs(moves).T, 0.5)
     candidates = jumps.any(axis=0) & (smooth > 0) & (smooth < (high - low) / 8)
+    candidates &= ~_is_noisy_switch(next_states, smooth)
     for dim in np.flatnonzero(candidates):
         if quantile(np.abs(moves[jumps[:, dim], dim]), 0.5) < 0.65 * (high[dim] - low[dim]):
             continue  # they do not reach from end to end, so the regression can be spared
@@ -44,6 +45,13 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
         if 0.98 * max(extent, high[dim] - low[dim]) < period < 1.15 * extent:
             periods[dim] = max(period, extent)
     return periods
+
+
+def _is_noisy_switch(states: Array, smooth: Array) -> Array:
+    """An angle that swings a little about its seam has two levels too, but its `smooth` moves are small beside that."""
+    is_high = states > (states.min(axis=0) + states.max(axis=0)) / 2
+    usual = np.where(is_high == (is_high.mean(axis=0) > 0.5), states, np.nan)
+    return is_binary(states.T) & (smooth > np.nanmedian(np.abs(usual - np.nanmedian(usual, axis=0)), axis=0))
 
 
 def unwrapped_periods(sample: Sample, periods: Array, eligible: Array) -> Array:

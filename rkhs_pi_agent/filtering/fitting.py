@@ -26,6 +26,7 @@ class Needs:
     passive: Array  # (k,): zero action
     free: Array  # (k,): whether each action has any range
     is_timed: bool  # then each step has its own cost, so the state stays at the present and holds what is on its way
+    may_wrap: bool = False  # whether only the reward can tell one turn of an angle from the next: no limit or cost does
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Identified:
     @classmethod
     def of(cls, needs: Needs, sample: Sample, usable: Array, history: str | int, settings: Memory) -> "Identified":
         """`usable`, (n,), leaves out the rows on which a plant had run away."""
-        set_points, geometry, usable = needs.tracked[:, 1], Geometry.of(sample), usable | ~usable.any()
+        set_points, geometry, usable = needs.tracked[:, 1], Geometry.of(sample, needs.may_wrap), usable | ~usable.any()
         signals = ~np.isin(np.arange(sample.states.shape[1]), set_points)
         signals &= ~is_binary(sample.next_states.T) | np.isin(np.arange(len(signals)), needs.tracked[:, 0])
         geometry = Geometry(geometry.periods * signals, geometry.circles[signals[geometry.circles].all(axis=1)])

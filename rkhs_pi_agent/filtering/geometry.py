@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkhs_pi_agent.data.sample import Sample
-from rkhs_pi_agent.filtering.angles import wrap, wrap_periods
+from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 
 
@@ -17,8 +17,12 @@ class Geometry:
     circles: Array  # (pairs, 2)
 
     @classmethod
-    def of(cls, sample: Sample) -> "Geometry":
-        return cls(wrap_periods(sample.states, sample.actions, sample.next_states), _circles(sample.next_states))
+    def of(cls, sample: Sample, unwrapped: bool) -> "Geometry":
+        """With `unwrapped`, an angle may also count on past a turn."""
+        periods = wrap_periods(sample.states, sample.actions, sample.next_states)
+        if unwrapped:
+            periods = unwrapped_periods(sample[evenly(len(sample), 1_500)], periods, periods == 0)
+        return cls(periods, _circles(sample.next_states))
 
     def change(self, before: Array, after: Array) -> Array:
         changes = wrap(after - before, self.periods) if self.periods.any() else after - before

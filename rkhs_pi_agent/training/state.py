@@ -130,7 +130,8 @@ class LearningState:
                 np.ones(problem.spaces.action_size), 1 if required.max_rate is None else required.max_rate
             )
         tracked, free = np.array(list(required.track.items()), int).reshape(-1, 2), problem.spaces.actions.free
-        needs = Needs(tracked, rate, problem.spaces.passive_action * free, free, is_timed=problem.horizon is not None)
+        may_wrap = not (required.track or required.limits or self.cost or problem.horizon)
+        needs = Needs(tracked, rate, problem.spaces.passive_action * free, free, problem.horizon is not None, may_wrap)
         history = self.settings.history or (1 if required.track else "auto")
         return Identified.of(needs, sample, inlier_mask(sample, problem.horizon), history, self.tuning.memory)
 

@@ -11,7 +11,7 @@ import numpy as np
 from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding
-from rkhs_pi_agent.numerics.arrays import Array, evenly, spread
+from rkhs_pi_agent.numerics.arrays import Array, evenly, spread, standardised
 from rkhs_pi_agent.tuning import TUNING, TimeScale
 
 
@@ -59,10 +59,24 @@ class Windows:
 
 
 def choose_repeat(sample: Sample, following: Array, encoding: Encoding, episode_steps: int, scale: TimeScale) -> int:
-    """As many steps as move the state by `TimeScale.move`, provided that most windows are then full."""
-    rows = evenly(len(sample), scale.max_windows)
-    states, next_states = encoding(sample.states[rows]), encoding(sample.next_states[rows])
-    move = np.sqrt(np.mean((np.std(next_states - states, axis=1, dtype=float) / spread(states)) ** 2))
+    """As many steps as move the state by `TimeScale.move`, provided that most windows are then full.
+
+    Noise moves a state too, but does not add up, so each number of steps is measured for itself.
+    """
     longest = max(min(scale.max_repeat, episode_steps // scale.min_decisions), 1)
-    usually_full = ((chains(following, rows, longest) >= 0).mean(axis=1) > 0.5).sum()
-    return int(np.clip(round(scale.move / (move + 1e-9)), 1, usually_full))
+    paths = chains(following, evenly(len(sample), 10_000), longest)
+    paths = paths[: max(((paths >= 0).mean(axis=1) > 0.5).sum(), 1)]
+    paths = paths[:, paths[-1] >= 0]
+    states, arrivals = encoding(sample.states[paths[0]]), [encoding(sample.next_states[rows]) for rows in paths]
+    signals = _is_predictable(np.vstack([states, sample.actions[paths[0]].T]), arrivals[0])
+    moves = np.array([np.std(each - states, axis=1, dtype=float) for each in arrivals]) / spread(arrivals[-1])
+    sizes = np.maximum.accumulate(np.sqrt((moves[:, signals] ** 2).sum(axis=1) / max(signals.sum(), 1)))
+    return 1 + int(((sizes[:-1] + sizes[1:]) / 2 < scale.move).sum())
+
+
+def _is_predictable(inputs: Array, targets: Array) -> Array:
+    """Whether an affine fit explains any fair share of each target, as it does not of a dead sensor's noise."""
+    inputs, targets = standardised(inputs).astype(float), standardised(targets)
+    products = inputs @ targets.T / inputs.shape[1]
+    weights = np.linalg.solve(inputs @ inputs.T / inputs.shape[1] + 1e-4 * np.eye(len(inputs)), products)
+    return (weights * products).sum(axis=0) > 0.2
