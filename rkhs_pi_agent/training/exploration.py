@@ -21,7 +21,7 @@ class Spread(NamedTuple):
 
 def undirected(model: PlantModel | None, settings: Exploration) -> Spread:
     """With no horizon, while there is no policy."""
-    return Spread(settings.max_std, settings.correlation ** (1 / (model.repeat if model else 1)))
+    return Spread(settings.max_std, _correlation(model, settings) if model else settings.correlation)
 
 
 def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread:
@@ -30,7 +30,7 @@ def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread
     Mostly the policy's action is held as the model holds it, so that whatever the plan counts on gets tried.
     Under a sparse reward, noise can break a fruitless cycle that `predict` would stay in, so some periods have little.
     """
-    period, correlation = seen // settings.period, settings.correlation ** (1 / model.repeat)
+    period, correlation = seen // settings.period, _correlation(model, settings)
     phase = period * (5**0.5 - 1) / 2 % 1
     if model.moves:
         low, high = settings.move_stds
@@ -39,6 +39,11 @@ def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread
         return Spread(settings.quiet_std, correlation)
     low = settings.min_std_at_risk if model.termination else settings.min_std
     return Spread(low * (settings.max_std / low) ** phase, correlation, model.repeat if period % 4 < 3 else 1)
+
+
+def _correlation(model: PlantModel, settings: Exploration) -> float:
+    """Noise has to last for a window to show in it. Any longer, it only throws the plant where it cannot recover."""
+    return float(settings.correlation ** (1 / (model.repeat - 1))) if model.repeat > 1 else 0.0
 
 
 class Noise:
