@@ -66,11 +66,11 @@ def choose_repeat(sample: Sample, following: Array, encoding: Encoding, episode_
     longest = max(min(scale.max_repeat, episode_steps // scale.min_decisions), 1)
     paths = chains(following, evenly(len(sample), 10_000), longest)
     paths = paths[: max(((paths >= 0).mean(axis=1) > 0.5).sum(), 1)]
-    paths = paths[:, paths[-1] >= 0]
-    states, arrivals = encoding(sample.states[paths[0]]), [encoding(sample.next_states[rows]) for rows in paths]
-    signals = _is_predictable(np.vstack([states, sample.actions[paths[0]].T]), arrivals[0])
-    moves = np.array([np.std(each - states, axis=1, dtype=float) for each in arrivals]) / spread(arrivals[-1])
-    sizes = np.maximum.accumulate(np.sqrt((moves[:, signals] ** 2).sum(axis=1) / max(signals.sum(), 1)))
+    states = encoding(sample.states[paths[0]])
+    moves = [encoding(sample.next_states[rows[rows >= 0]]) - states[:, rows >= 0] for rows in paths]
+    signals = _is_predictable(np.vstack([states, sample.actions[paths[0]].T]), states + moves[0])
+    shares = (np.array([each.std(axis=1, dtype=float) for each in moves]) / spread(states))[:, signals]
+    sizes = np.maximum.accumulate(np.sqrt((shares**2).sum(axis=1) / max(signals.sum(), 1)))
     return 1 + int(((sizes[:-1] + sizes[1:]) / 2 < scale.move).sum())
 
 
