@@ -61,6 +61,7 @@ class Caution:
     surprise: float = 1.6  # they have if the errors on new transitions are at most this many times the old
     steps_lost: int = 3  # in a row, in states that the model does not know, after which a trial is given up
     effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
+    untracked_std: float = 0.08  # of the noise at half the authority or more, at least, without set points
     margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error
     disturbance_rate: float = 0.5  # of the guard's estimate: a limit cannot wait for the filter's
     gain_error: float = 0.15  # the share by which a predicted change may fall short, beyond that margin

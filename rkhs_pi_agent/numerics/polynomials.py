@@ -77,15 +77,17 @@ def quadratic_form(form: Array, points: Array) -> Array:
     return np.einsum("dn,dn->n", points, form[:-1, :-1] @ points + 2 * form[:-1, -1:]) + form[-1, -1]
 
 
-def fit_quadratic_form(points: Array, values: Array) -> Array | None:
+def fit_quadratic_form(points: Array, values: Array, diagonal: bool = False) -> Array | None:
     """The symmetric form that fits `values` robustly; None if its terms are too many for the points."""
     size, count = points.shape
-    if monomial_count(size, 2) > min(count * 3 // 4, MAX_TERMS):
+    first, second = np.triu_indices(size + 1)
+    kept = (first == second) | (second == size) | (not diagonal)
+    if kept.sum() > min(count * 3 // 4, MAX_TERMS):
         return None
     scale = spread(points)
     standardise = np.diag(np.append(1 / scale, 1))
     standardise[:-1, -1] = -points.mean(axis=1, dtype=float) / scale
-    standard, pairs = standardise @ np.vstack([points, np.ones(count)]), np.triu_indices(size + 1)
+    standard, pairs = standardise @ np.vstack([points, np.ones(count)]), (first[kept], second[kept])
     design, form = standard[pairs[0]] * standard[pairs[1]], np.zeros((size + 1, size + 1))
     form[pairs] = robust_least_squares(design, values[None])[0]
     return standardise.T @ (form + form.T) @ standardise / 2

@@ -17,7 +17,10 @@ def next_leeway(state: LearningState) -> Leeway | None:
         authority = max(authority / settings.growth, settings.first_authority)
     elif last is None or _came_true(state):
         authority = min(authority * settings.growth, 2.0)
-    return Leeway(authority, np.minimum(_tolerable_noise(state), authority / 2).clip(settings.first_std))
+    noise = _tolerable_noise(state)
+    if not state.problem.requirements.track:  # then no entry is known to matter, and only harm holds the noise back
+        noise = np.maximum(noise, settings.untracked_std * min(authority, 1))
+    return Leeway(authority, np.minimum(noise, authority / 2).clip(settings.first_std))
 
 
 def _came_true(state: LearningState) -> bool:

@@ -75,7 +75,7 @@ class Setup:
             bonus=bonus_for(state, model, self.windows, regime),
             prior=prior,
             runs_away=lowest > -np.inf,
-            step=min(1.0, 0.25 / float(model.moves.rate.max())) if model.moves else 1.0,
+            step=min(1.0, 0.25 / float(model.moves.rate.max())) if model.moves else prior.reach if prior else 1.0,
             paths=state.tuning.paths,
             ceiling=ceiling,
         )

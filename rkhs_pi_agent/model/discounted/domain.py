@@ -20,9 +20,9 @@ class Domain:
         """Of `points`, (d, n), with each side of the box moved out by `margin` times its width."""
         low, high = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
         squares = columns(points, evenly(points.shape[1], 200)).astype(float) ** 2
-        on_circle = np.abs(squares[:, None] + squares - 1).max(axis=2) < 1e-3
-        varies = squares.std(axis=1) > 1e-6
-        circles = np.argwhere(np.triu(on_circle & varies, 1))
+        misses, ranges = np.abs(squares[:, None] + squares - 1).max(axis=2), np.ptp(squares, axis=1)
+        ranges = np.minimum(ranges[:, None], ranges)  # near rest, the parts of a quaternion are close to circles too
+        circles = np.argwhere(np.triu((misses < np.minimum(1e-3, ranges / 10)) & (ranges > 3e-6), 1))
         binary = np.flatnonzero(is_binary(points))
         levels = np.stack([low[binary], high[binary]])
         return cls(low - margin * (high - low), high + margin * (high - low), circles, binary, levels)

@@ -71,9 +71,10 @@ def _around(objective: Objective, windows: Windows, whole: bool, settings: Regul
 
 def _quadratics(inputs: Array, rewards: Array, size: int, sharp: bool) -> Iterator[Array]:
     """Concave forms of [x; 1; u]. A fit misplaces a `sharp` peak, but not that of the squared distance from the top."""
-    gaps = rewards.max() - rewards
+    gaps, points = rewards.max() - rewards, np.delete(inputs, size - 1, axis=0)
     for values in (rewards, -(gaps**2) / (2 * gaps.mean() or 1))[: 1 + sharp]:
-        if (fitted := fit_quadratic_form(np.delete(inputs, size - 1, axis=0), values)) is None:
+        fitted = fit_quadratic_form(points, values)
+        if fitted is None and (fitted := fit_quadratic_form(points, values, diagonal=True)) is None:
             return
         order = np.r_[: size - 1, len(fitted) - 1, size - 1 : len(fitted) - 1]  # from [x; u; 1]
         yield _concave(fitted[np.ix_(order, order)], size - 1)

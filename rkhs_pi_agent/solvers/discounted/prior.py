@@ -39,6 +39,11 @@ class BehaviourPrior:
         variances = (actions - mean(states)).var(axis=1, keepdims=True) + 1e-4
         return cls(mean, free[:, None] * np.maximum(1 / variances - 3, 0), weight)
 
+    @property
+    def reach(self) -> float:
+        """How far from μ an action can usefully be."""
+        return float(min(4 / np.sqrt(self.precisions.mean() + 3), 1))
+
     def cost(self, states: Array, actions: Array) -> Array:
         """Of `actions`, (k, n), at `states`, (d, n)."""
         means = self.mean(states).clip(-1, 1)
