@@ -42,8 +42,10 @@ def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread
 
 
 def _correlation(model: PlantModel, settings: Exploration) -> float:
-    """Noise has to last for a window to show in it. Any longer, it only throws the plant where it cannot recover."""
-    return float(settings.correlation ** (1 / (model.repeat - 1))) if model.repeat > 1 else 0.0
+    """Noise has to last for a window to show in it. Longer, it finds a rare reward, but also upsets the plant."""
+    if model.repeat == 1:
+        return settings.correlation * model.sparsity
+    return float(settings.correlation ** (1 / (model.repeat - 1)))
 
 
 class Noise:

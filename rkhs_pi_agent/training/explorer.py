@@ -92,8 +92,9 @@ class Explorer:
         return actions.clip(centres - reach, centres + reach), means, stds
 
     def _or_baseline(self, controller: Controller, history: History, actions: Array, baseline: Array) -> Array:
-        """The `baseline` acts where the model does not know. A trial that keeps the plant there has failed."""
+        """The `baseline` acts beyond a limit and where the model does not know. A trial that stays there has failed."""
         learner, is_lost = self._learner, self._is_unknown(controller, history, baseline)
+        is_lost |= (controller.problem.requirements.excess(history.readings[:, 0]) > 0).any(axis=1)
         self._steps_lost = self._steps_lost + 1 if is_lost.any() else 0
         if learner.on_trial and self._steps_lost >= learner.tuning.caution.steps_lost:
             learner.abandon_trial()
