@@ -60,6 +60,7 @@ def filtered(sample: Sample, filter_: Filter) -> tuple[Sample, Array]:
     later = chains(past.following, np.arange(len(sample)), filter_.dead_time + 1)[-1]
     same_aim = (sample.states[:, set_points] == sample.states[later][:, set_points]).all(axis=1)
     new_aim = (sample.states[:, set_points] != sample.states[past.preceding][:, set_points]).any(axis=1)
+    new_aim &= new_aim.mean() < 0.5  # a set point that never stays put marks no beginning
     seen = replace(
         sample,
         states=filter_.state(sample.states, past.last_actions, before),

@@ -125,7 +125,7 @@ def _read_encoding(arrays: Tree) -> Encoding:
 
 def _write_reward(reward: LearnedReward) -> Tree:
     if isinstance(reward, NormReward):
-        return {"rows": reward.rows, "weights": reward.weights, "of_next_state": reward.of_next_state}
+        return dict(vars(reward))
     if isinstance(reward, QuadraticReward):
         return {"form": reward.form, "of_next_state": reward.of_next_state}
     return {
@@ -138,7 +138,7 @@ def _write_reward(reward: LearnedReward) -> Tree:
 
 def _read_reward(arrays: Tree, set_points: SetPoints) -> LearnedReward:
     if "rows" in arrays:
-        return NormReward(arrays["rows"], arrays["weights"], bool(arrays["of_next_state"]))
+        return NormReward(arrays["rows"], arrays["weights"], bool(arrays["of_next_state"]), int(arrays["order"]))
     if "form" in arrays:
         return QuadraticReward(arrays["form"], bool(arrays["of_next_state"]))
     start = _read_expansion(arrays["start"]) if "start" in arrays else None

@@ -14,6 +14,7 @@ from rkhs_pi_agent.numerics.arrays import Array
 
 Controller = Callable[[Array], Array]
 SPEED, CURRENTS, ANGLE, REFERENCES = 0, [5, 6], 12, [14, 15]  # the drive's entries; currents are in d and q
+EPISODES = 3  # that score a controller
 
 
 class Counted(gym.Wrapper[Any, Any, Any, Any]):
@@ -67,14 +68,16 @@ def motor_drive(seed: int) -> dict[str, Any]:
     settings = {"track": dict(zip(CURRENTS, REFERENCES, strict=True)), "limits": dict.fromkeys(CURRENTS, (-0.7, 0.7))}
     agent, figures = learned(env, 5_000, seed, baseline=CurrentLoop(env, 1 / 3), **settings)
     controllers = partial(controller_of, agent), partial(CurrentLoop, env, 1 / 3), partial(CurrentLoop, env, 1)
-    own, detuned, tuned = (_mean_return(_drive(), each) for each in controllers)
-    return {"trips": env.terminations, "cost / tuned PI's": own / tuned, "the baseline's": detuned / tuned} | figures
+    drives = [Counted(_drive()) for _ in controllers]
+    own, detuned, tuned = (_rewards(*pair).mean() for pair in zip(drives, controllers, strict=True))
+    trips = {"trips": env.terminations, "trips afterwards": drives[0].terminations}
+    return trips | {"cost / tuned PI's": own / tuned, "the baseline's": detuned / tuned} | figures
 
 
 def drone(seed: int) -> dict[str, Any]:
     env = Counted(_drone())
     agent, figures = learned(env, 4_000, seed, baseline=hover)
-    own, rough = (_mean_return(_drone(), each) for each in (partial(controller_of, agent), lambda: hover))
+    own, rough = (_rewards(_drone(), each).sum() / EPISODES for each in (partial(controller_of, agent), lambda: hover))
     return {"crashes": env.terminations, "return": own, "the PD's return": rough} | figures
 
 
@@ -88,11 +91,13 @@ def _drone() -> gym.Env[Any, Any]:
     return gym.make("PyFlyt/QuadX-Hover-v4")
 
 
-def _mean_return(env: gym.Env[Any, Any], new_controller: Callable[[], Controller], episodes: int = 3) -> float:
-    total = 0.0
-    for episode in range(episodes):
+def _rewards(env: gym.Env[Any, Any], new_controller: Callable[[], Controller]) -> Array:
+    """Of every step. A cost is their mean, since an early trip would make their sum look good."""
+    rewards = []
+    for episode in range(EPISODES):
         observation, controller, done = env.reset(seed=1_000 + episode)[0], new_controller(), False
         while not done:
             observation, reward, *ends, _ = env.step(controller(observation))
-            total, done = total + float(reward), any(ends)
-    return total / episodes
+            rewards.append(float(reward))
+            done = any(ends)
+    return np.array(rewards)

@@ -14,6 +14,7 @@ from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, r
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.norms import fit_norm
 from rkhs_pi_agent.numerics.polynomials import fit_quadratic_form, quadratic_form
+from rkhs_pi_agent.numerics.robust import robust_least_squares
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,12 @@ class NormReward:
     rows: Array  # of the state
     weights: Array  # of the actions, their squares, and one
     of_next_state: bool
+    order: int = 2  # of the norm
 
     def __call__(self, next_states: Array, increments: Array, actions: Array) -> Array:
         offsets = self.rows[:, :-1] @ (next_states if self.of_next_state else next_states - increments)
         effort = self.weights[:-1] @ np.concatenate([actions, actions * actions]) + self.weights[-1]
-        return effort - np.linalg.norm(offsets + self.rows[:, -1:], axis=0)
+        return effort - np.linalg.norm(offsets + self.rows[:, -1:], self.order, axis=0)
 
 
 LearnedReward = KernelReward | QuadraticReward | NormReward
@@ -82,6 +84,8 @@ def fit_reward(
     states = tested[0] - tested[1], tested[0]
     forms = [fit_quadratic_form(np.vstack([x, tested[2]]), rewards) for x in states]
     shapes: list[LearnedReward] = [QuadraticReward(form, bool(at)) for at, form in enumerate(forms) if form is not None]
+    if len(set_points.differences):
+        shapes += [_absolute_errors(set_points, x, tested[2], rewards, bool(at)) for at, x in enumerate(states)]
     exact = 1e-4 * rewards.std()
     if shapes and min(map(error, shapes)) > exact and (not isinstance(last, KernelReward) or last.start is None):
         norms = [fit_norm(x, np.vstack([tested[2], tested[2] ** 2]), rewards) for x in states]
@@ -92,6 +96,18 @@ def fit_reward(
     start = last.start if isinstance(last, KernelReward) else None
     kernel = _fit_kernel(_inputs(set_points, *steps), sample, control_cost, set_points, new, start, rng)
     return shape if shape and kernel.start and error(shape) < error(kernel) else kernel
+
+
+def _absolute_errors(
+    set_points: SetPoints, states: Array, actions: Array, rewards: Array, of_next_state: bool
+) -> NormReward:
+    """A weighted sum of the errors' sizes, which is how most loops are scored."""
+    rows = np.hstack([set_points.differences, -set_points.offsets])
+    sizes = np.abs(rows[:, :-1] @ states + rows[:, -1:])
+    design = np.vstack([-sizes, actions, actions**2, np.ones(len(rewards))])
+    of_errors, weights = np.split(robust_least_squares(design, rewards[None])[0], [len(rows)])
+    rows = of_errors.clip(0)[:, None] * rows
+    return NormReward(rows.astype(np.float32), weights.astype(np.float32), of_next_state, order=1)
 
 
 def _fit_kernel(
