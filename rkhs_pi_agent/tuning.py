@@ -19,6 +19,7 @@ class Schedule:
     first_trial_iterations: int = 120  # at least: exploring solves are short, and leave the value unsettled
     restart_growth: float = 1.7  # metrics fitted to early data are too narrow for later, and descent seldom widens them
     look_ahead: float = 1 / 2  # 1 / (1 − γ), as a share of an episode
+    settling: float = 4  # and at most this many times the steps in which a tracked output moves by its usual error
     min_look_ahead: float = 20  # steps
     max_look_ahead: float = 250
     unlimited_episode: int = 200  # steps, assumed until a time limit has been met
@@ -59,7 +60,9 @@ class Caution:
     first_authority: float = 0.06
     growth: float = 1.7  # of the authority, at each refit after predictions have come true
     surprise: float = 1.6  # they have if the errors on new transitions are at most this many times the old
-    steps_lost: int = 3  # in a row, in states that the model does not know, after which a trial is given up
+    steps_lost: int = 3  # on which the baseline has had to act for a trial, after which that is given up
+    forgiven: float = 0.02  # of those steps, on each other one
+    held_back: float = 0.1  # the share of its actions that the authority may change, if a trial is to count
     effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
     untracked_std: float = 0.08  # of the noise at half the authority or more, at least, without set points
     margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error

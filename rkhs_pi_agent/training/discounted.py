@@ -37,9 +37,16 @@ class Discounted(Modelling):
             return state.settings.gamma
         if state.problem.deadline:  # it ends every path, so the discount need only keep values finite
             return 1 - 0.1 / state.problem.deadline[0]
-        return 1 - 1 / min(
-            max(schedule.look_ahead * state.episode_steps, schedule.min_look_ahead), schedule.max_look_ahead
-        )
+        steps = min(schedule.look_ahead * state.episode_steps, schedule.settling * self._error_steps)
+        return 1 - 1 / min(max(steps, schedule.min_look_ahead), schedule.max_look_ahead)
+
+    @property
+    def _error_steps(self) -> float:
+        """In which the slowest tracked output moves by its usual error: a value need not look much further."""
+        sample, track = self.state.sample, self.state.problem.requirements.track
+        outputs, set_points = sample.states[:, list(track)], sample.states[:, list(track.values())]
+        moves = (sample.next_states[:, list(track)] - outputs).std(axis=0)
+        return float(((outputs - set_points).std(axis=0) / moves).max()) if track and moves.all() else np.inf
 
     def exploring(self) -> Controller:
         if self.state.settings.exploration == "passive":

@@ -40,7 +40,7 @@ class Explorer:
         )
         self.history: History | None = None
         self._baseline = Baseline(learner.baseline, spaces, count) if learner.has_baseline else None
-        self._steps_lost = 0
+        self._steps_lost = 0.0
         had_baseline = len(learner.buffer) > 0 and bool((learner.buffer.transitions.actors == BASELINE).any())
         self._lacks_baseline = had_baseline and not learner.has_baseline
 
@@ -92,11 +92,13 @@ class Explorer:
         return actions.clip(centres - reach, centres + reach), means, stds
 
     def _or_baseline(self, controller: Controller, history: History, actions: Array, baseline: Array) -> Array:
-        """The `baseline` acts beyond a limit and where the model does not know. A trial that stays there has failed."""
-        learner, is_lost = self._learner, self._is_unknown(controller, history, baseline)
-        is_lost |= (controller.problem.requirements.excess(history.readings[:, 0]) > 0).any(axis=1)
-        self._steps_lost = self._steps_lost + 1 if is_lost.any() else 0
-        if learner.on_trial and self._steps_lost >= learner.tuning.caution.steps_lost:
+        """The `baseline` acts beyond a limit and where the model does not know. A trial that needs it much fails."""
+        learner, settings = self._learner, self._learner.tuning.caution
+        is_lost = (controller.problem.requirements.excess(history.readings[:, 0]) > 0).any(axis=1)
+        is_lost |= self._is_unknown(controller, history, baseline)
+        steps_lost = self._steps_lost + (1 if is_lost.any() else -settings.forgiven)
+        self._steps_lost = max(steps_lost, 0) if learner.on_trial else 0
+        if self._steps_lost >= settings.steps_lost:
             learner.abandon_trial()
         if not learner.on_trial:
             is_lost |= self._is_unknown(controller, history, actions)

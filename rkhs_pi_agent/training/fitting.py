@@ -129,7 +129,7 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
         return solve(state)
     best, estimate = evidence.best_tried(tried, state.candidates[-1].controller)
     fresh = solver.candidate(near=best)
-    is_near = evidence.distance(fresh.controller, best) <= state.tuning.trials.max_step
+    is_near = np.sqrt(np.mean(evidence.differences(fresh.controller, best) ** 2)) <= state.tuning.trials.max_step
     if is_near and (evidence.simulate is None or improves(evidence.estimate(fresh), estimate)):
         return _solution(state, solver, fresh, best, estimate), replace(fresh, number=best.number)
     return _solution(state, solver, best, best, estimate), best
@@ -193,5 +193,7 @@ def _was_held_back(state: LearningState, evidence: Evidence, tried: Candidate | 
     """Whether every trial was given up, or the authority kept this one too close to the baseline to count."""
     if not (tried and evidence.has_tried(tried) and state.exploration):
         return bool((state.transitions.actors >= FIRST_TRIAL).any())
-    is_comparable = tried.controller.filter == state.exploration.controller.filter
-    return is_comparable and evidence.distance(tried.controller, tried) > state.tuning.trials.max_step
+    if tried.controller.filter != state.exploration.controller.filter:
+        return False
+    was_changed = np.abs(evidence.differences(tried.controller, tried)).max(axis=1) > state.tuning.trials.std
+    return bool(was_changed.mean() > state.tuning.caution.held_back)

@@ -59,6 +59,8 @@ def _may_regulate(setup: Setup, earlier: StationaryPolicy | None) -> bool:
     model = setup.model
     if setup.regime is not EXPLORING:
         return bool(model.termination) or not (setup.regime is FROM_A_LOG and setup.objective.prior)
+    if (filter_ := setup.modelling.filter) and not filter_.predicts:
+        return False  # the plant is far from linear, so the kernel must go on learning even while it is behind
     was_chosen = earlier and not earlier.actor.kernel.metrics
     is_plain = model.transition.is_linear and np.ptp(setup.rewards) > 0
     return bool(model.termination or is_plain or was_chosen or setup.tracker)

@@ -127,13 +127,15 @@ class Evidence:
         own, *others = (rates[episodes.actors == each.number].mean() for each in (candidate, *rivals))
         return bool(max(others) - own > 0.1 * abs(max(others) - np.quantile(rates, 0.1)))
 
-    def distance(self, controller: Controller, tried: Candidate) -> float:
-        """The root mean square difference of its actions from those of the trial."""
+    def differences(self, controller: Controller, tried: Candidate) -> Array:
+        """Of its actions from those of the trial, (n, k)."""
         assert controller.policy
         rows = np.flatnonzero(self.sample.actors == tried.number)
         trial = self.sample[rows[evenly(len(rows), 2_000)]]
         actions = at_steps(controller.policy.act, trial.states, trial.steps)
-        return float(np.sqrt(np.mean((actions - trial.action_means.clip(-1, 1)) ** 2)))
+        if (filter_ := controller.filter) and filter_.rate is not None:
+            actions = (filter_.action(trial.states, actions) - trial.states[:, filter_.last_action]) / filter_.rate
+        return actions - trial.action_means.clip(-1, 1)
 
     def regret(self, estimate: Estimate) -> float:
         """How far it falls short of the best stretch of episodes, beyond their luck, as a share of the way there."""
