@@ -45,7 +45,7 @@ def _iterated(setup: Setup, start: StationaryPolicy, iterations: int, max_step: 
     solve = partial(solve_discounted, setup.objective, setup.origins, max_step=max_step, settings=tuning.iteration)
     results: list[Improvement] = []  # the latest first
     for _ in range(rounds):
-        results.insert(0, solve(start, iterations // rounds, setup.regime.optimism, observed, setup.rng))
+        results.insert(0, solve(start, iterations // rounds, setup.attitude.optimism, observed, setup.rng))
         start = results[0].policy
     if rounds == 1 or setup.objective.prior:
         return results[0]

@@ -19,6 +19,7 @@ from rkhs_pi_agent.solvers.discounted.tracking import Tracker, best_tracker
 from rkhs_pi_agent.training.modelling import Modelling
 from rkhs_pi_agent.training.objective import (
     EXPLORING,
+    FINAL,
     FROM_A_LOG,
     Regime,
     bonus_for,
@@ -72,13 +73,18 @@ class Setup:
             reward,
             discount,
             scale=model.repeat * unit,
-            bonus=bonus_for(state, model, self.windows, regime),
+            bonus=bonus_for(state, model, self.windows, self.attitude),
             prior=prior,
             runs_away=lowest > -np.inf,
             step=min(1.0, 0.25 / float(model.moves.rate.max())) if model.moves else prior.reach if prior else 1.0,
             paths=state.tuning.paths,
             ceiling=ceiling,
         )
+
+    @property
+    def attitude(self) -> Regime:
+        """To what the model does not know. On a running plant, only the noise explores."""
+        return FINAL if self.regime is EXPLORING and self.modelling.state.has_baseline else self.regime
 
     def in_users_units(self, policy: StationaryPolicy) -> StationaryPolicy:
         scale = self.model.reward_scale
