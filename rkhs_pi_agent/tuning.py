@@ -124,6 +124,7 @@ class Mixture:
     rewarding: float = 0.2  # so that a rare reward is not lost
     starts: float = 0.04
     crossed: float = 0.1  # buffered, but with some dimensions of another state: another goal, say, or a lower speed
+    aimed: float = 0.3  # of the buffered states, with `track`: they are given other set points
     jitter: float = 0.1  # the mean size of the noise on all of them, in standard deviations
 
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from rkhs_pi_agent.control.limits import has_steady_effect
 from rkhs_pi_agent.data.chains import successors
 from rkhs_pi_agent.model.discounted.plant import PlantModel
 from rkhs_pi_agent.model.discounted.set_points import successes
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array
-from rkhs_pi_agent.solvers.discounted.origins import Origins, runaway_reward
+from rkhs_pi_agent.solvers.discounted.origins import Origins, runaway_reward, with_new_set_points
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
 from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
 from rkhs_pi_agent.solvers.discounted.shaping import shaped
@@ -38,11 +39,13 @@ class Setup:
 
     @cached_property
     def tracker(self) -> Tracker | None:
-        state, model = self.modelling.state, self.model
-        if state.problem.spaces.choices or not state.problem.requirements.track:
+        state, model, filter_ = self.modelling.state, self.model, self.modelling.filter
+        if state.problem.spaces.choices or not (filter_ and len(filter_.tracked)):
             return None
+        if not (filter_.predicts or all(has_steady_effect(state.identified, each) for each in filter_.tracked[:, 0])):
+            return None  # no one gain suits an action whose effect changes sign
         settings, sample = state.tuning.regulation, self.modelling.sample
-        objective = Objective(model, reward_for(state, model, self.modelling.filter), 1.0)
+        objective = Objective(model, reward_for(state, model, filter_), 1.0)
         max_moves = settings.max_moves if state.problem.requirements.move_cost is None else np.inf
         steps = len(sample) // max(int(sample.first.sum()), 1)
         return best_tracker(objective, self.windows, self.starts, steps, max_moves, settings, self.rng)
@@ -117,6 +120,8 @@ class Setup:
         kept = self.rewards >= min(self._lowest, self.rewards.max())
         states, first = self.windows.states[:, kept], self.modelling.sample.first[self.windows.rows[0, kept]]
         mixture = self.modelling.state.tuning.mixture
+        if (moves := self.model.moves) and len(moves.errors):
+            states = with_new_set_points(states, first, moves.errors, mixture.aimed, self.rng)
         return Origins(states, self.rewards[kept], first, self.model.domain, self.rng, mixture)
 
     @cached_property

@@ -29,6 +29,18 @@ def runaway_reward(sample: Sample, rewards: Array) -> float:
     return float(min(top - 4 * (top - rewards[sample.first].min(initial=top)), good))
 
 
+def with_new_set_points(states: Array, first: Array, errors: Array, share: float, rng: np.random.Generator) -> Array:
+    """A `share` of the `states`, (d, n), with the rows of `errors` as large as in those that are `first`, or less.
+
+    A working loop seldom shows a large error. But set points move nothing, so the model holds for any.
+    """
+    chosen, sizes = np.flatnonzero(rng.random(len(first)) < share), states[errors][:, first | ~first.any()]
+    draws = rng.standard_normal((len(errors), len(chosen))) * rng.random(len(chosen))
+    states = states.copy()
+    states[np.ix_(errors, chosen)] = np.sqrt(np.mean(sizes**2, axis=1, keepdims=True)) * draws
+    return states
+
+
 class Origins:
     """Draws from around the buffered `states`, (d, n), given their `rewards` and whether they are `first`."""
 
