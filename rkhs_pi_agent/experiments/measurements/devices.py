@@ -67,9 +67,10 @@ def motor_drive(seed: int) -> dict[str, Any]:
     env = Counted(_drive())
     settings = {"track": dict(zip(CURRENTS, REFERENCES, strict=True)), "limits": dict.fromkeys(CURRENTS, (-0.7, 0.7))}
     agent, figures = learned(env, 5_000, seed, baseline=CurrentLoop(env, 1 / 3), **settings)
-    controllers = partial(controller_of, agent), partial(CurrentLoop, env, 1 / 3), partial(CurrentLoop, env, 1)
+    controllers: list[Callable[[], Controller]] = [partial(controller_of, agent)]
+    controllers += [partial(CurrentLoop, env, share) for share in (1 / 3, 1)]
     drives = [Counted(_drive()) for _ in controllers]
-    own, detuned, tuned = (_rewards(*pair).mean() for pair in zip(drives, controllers, strict=True))
+    own, detuned, tuned = (float(_rewards(*pair).mean()) for pair in zip(drives, controllers, strict=True))
     trips = {"trips": env.terminations, "trips afterwards": drives[0].terminations}
     return trips | {"cost / tuned PI's": own / tuned, "the baseline's": detuned / tuned} | figures
 
