@@ -112,6 +112,7 @@ class Iteration:
     replayed: int = 6  # the latest iterations, whose targets the regressions draw on
     descent_steps: int = 10  # in each iteration, for the policy and for the value
     per_correction: int = 24  # iterations between two estimates of the correction
+    min_trust: float = 1e-3  # in it, below which paths save the time that it takes
     value_step: float = 0.3  # as a share of Adam's usual `Rates`, since the targets are noisy
     policy_step: float = 0.3
 

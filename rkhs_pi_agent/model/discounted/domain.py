@@ -1,10 +1,12 @@
 """The state domain: a box around the data, the unit circles that pairs of dimensions keep to, and binary dimensions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, columns, evenly, is_binary
+from rkhs_pi_agent.numerics.expansion.compiling import compiled
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,11 @@ class Domain:
         return cls(low - margin * (high - low), high + margin * (high - low), circles, binary, levels)
 
     def project(self, points: Array) -> Array:
-        """Move `points`, (d, n), into the domain, in place."""
-        np.minimum(np.maximum(points, self.low, out=points), self.high, out=points)
-        for pair in self.circles:
-            cosines, sines = points[pair[0]], points[pair[1]]
-            radii = np.sqrt(cosines * cosines + sines * sines + 1e-12)
-            cosines /= radii
-            sines /= radii
+        """`points`, (d, n), moved into the domain: in place, if they are float32 and stored by rows."""
+        if len(points) != len(self.low):
+            raise ValueError(f"the domain has {len(self.low)} dimensions, got {len(points)}")
+        points = np.ascontiguousarray(points, np.float32)
+        _project(points, *self._checked)
         return points
 
     def round(self, points: Array, draws: Array) -> None:
@@ -44,3 +44,23 @@ class Domain:
         """
         low, high = self.levels
         points[self.binary] = np.where(points[self.binary] > low + draws * (high - low), high, low)
+
+    @cached_property
+    def _checked(self) -> tuple[Array, Array]:
+        """The box, (d, 2), and the circles. They may come from a file, and the compiled loop checks no bounds."""
+        circles = np.arange(len(self.low))[self.circles.astype(int).reshape(-1, 2)]
+        return np.ascontiguousarray(np.hstack([self.low, self.high]).reshape(len(self.low), 2), np.float32), circles
+
+
+@compiled
+def _project(points: Array, box: Array, circles: Array) -> None:
+    for row in range(len(points)):
+        low, high = box[row, 0], box[row, 1]
+        for n in range(points.shape[1]):
+            points[row, n] = min(max(points[row, n], low), high)
+    for pair in range(len(circles)):
+        cosines, sines = points[circles[pair, 0]], points[circles[pair, 1]]
+        for n in range(len(sines)):
+            radius = np.sqrt(cosines[n] * cosines[n] + sines[n] * sines[n] + np.float32(1e-12))
+            cosines[n] /= radius
+            sines[n] /= radius

@@ -103,7 +103,8 @@ class PlantModel:
         return Step(next_states, rewards, 1.0 - terminated, 1 / (1 + visits**2), np.ones(len(visits)))
 
     def draw(self, count: int, rng: np.random.Generator, inflation: float = 1.0) -> Draws:
-        residuals = columns(self.transition.residuals, rng.integers(self.transition.residuals.shape[1], size=count))
+        chosen = (self.transition.residuals.shape[1] * rng.random(count)).astype(int)  # quicker than `integers`
+        residuals = columns(self.transition.residuals, chosen)
         return Draws(inflation * residuals, rng.random((len(self.domain.binary), count), np.float32))
 
 

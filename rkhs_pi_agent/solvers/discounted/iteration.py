@@ -64,7 +64,7 @@ def solve_discounted(
         objective = replace(objective, unknown_value=unknown, optimism=max(unknown - usual, 0))
         if observed and done % settings.per_correction == 0:
             correction, trust = discounted_correction(objective, actor, value, *observed, rng)
-            objective = replace(objective, correction=correction)
+            objective = replace(objective, correction=correction if trust > settings.min_trust else None)
 
         # 2. Draw origins, and get targets for π and V from paths that set out there.
         targets = integral(objective, actor, value, origins.draw(settings.origins), rng)

@@ -10,6 +10,7 @@ The weighted mean of S would do for V if the model were exact. It is not, and th
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -88,8 +89,11 @@ def run_paths(
     """The returns S, (blocks, n), under `offsets`, (k, blocks, n), and the first block's values and states reached."""
     size = objective.model.transition.outputs.weights.size * offsets[0].size
     count = 4 if size > 8 * SHARE_SIZE else 2 if size > 2 * SHARE_SIZE else 1
-    shares = zip(np.array_split(origins, count, -1), np.array_split(offsets, count, -1), rng.spawn(count), strict=True)
-    results = together(partial(_run_share, objective, actor, value, *share) for share in shares)
+    shares = [slice(*ends) for ends in pairwise(origins.shape[1] * at // count for at in range(count + 1))]
+    results = together(
+        partial(_run_share, objective, actor, value, origins[:, share], offsets[..., share], own_rng)
+        for share, own_rng in zip(shares, [rng, *rng.spawn(count - 1)], strict=True)
+    )
     returns, values, *ends = map(np.hstack, zip(*results, strict=True))
     return returns, values.clip(None, objective.ceiling), [(ends[0], ends[1]), (ends[2], ends[3])]
 
@@ -101,7 +105,7 @@ def _run_share(
     count, settings = origins.shape[1], objective.paths
     planned, blocks = actor(origins).clip(-1, 1), offsets.shape[1]
     unknown = np.tile(np.minimum(value(origins)[0] + objective.optimism, objective.unknown_value), blocks)
-    paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count), unknown)
+    paths = _Paths(np.tile(origins, blocks), np.zeros(blocks * count), np.ones(blocks * count, np.float32), unknown)
     estimates = []
 
     # Run every path under π + ε. Its return S is the mean of a short and a long bootstrapped estimate.
