@@ -86,7 +86,10 @@ def path_integral(
 def run_paths(
     objective: Objective, actor: Actor, value: KernelExpansion, origins: Array, offsets: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, list[tuple[Array, Array]]]:
-    """The returns S, (blocks, n), under `offsets`, (k, blocks, n), and the first block's values and states reached."""
+    """The returns S, (blocks, n), under `offsets`, (k, blocks, n), and the first block's values and states reached.
+
+    The origins of a large model are cut into shares, which threads can run at once.
+    """
     size = objective.model.transition.outputs.weights.size * offsets[0].size
     count = 4 if size > 8 * SHARE_SIZE else 2 if size > 2 * SHARE_SIZE else 1
     shares = [slice(*ends) for ends in pairwise(origins.shape[1] * at // count for at in range(count + 1))]
@@ -94,8 +97,8 @@ def run_paths(
         partial(_run_share, objective, actor, value, origins[:, share], offsets[..., share], own_rng)
         for share, own_rng in zip(shares, [rng, *rng.spawn(count - 1)], strict=True)
     )
-    returns, values, *ends = map(np.hstack, zip(*results, strict=True))
-    return returns, values.clip(None, objective.ceiling), [(ends[0], ends[1]), (ends[2], ends[3])]
+    returns, values, midway, midway_chances, last, last_chances = map(np.hstack, zip(*results, strict=True))
+    return returns, values.clip(None, objective.ceiling), [(midway, midway_chances), (last, last_chances)]
 
 
 def _run_share(

@@ -50,6 +50,7 @@ def finite_horizon_pass(
             if look_aheads:
                 ahead = look_aheads[-1]
                 if held and (later := held.values(ahead.cost_to_go)) is not None:
+                    # The later step's actions are still as good as any, and give Jᵢ without steps 1 and 2.
                     values = control_cost(actions) + later
                     actors.append(actors[-1])
                 else:
