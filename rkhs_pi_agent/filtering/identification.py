@@ -95,6 +95,8 @@ class _Regression:
 
 def _first_effect(effects: Array, covariance: Array, variances: Array) -> int | None:
     """With little noise even a linear model's misfit is significant, so a share of the whole is asked for too."""
+    # A very smooth action leaves it so ill-conditioned that rounding can make it indefinite.
+    covariance = (covariance + covariance.T) / 2 + 1e-12 * covariance.trace() * np.eye(len(covariance))
     whitened = solve_triangular(np.linalg.cholesky(covariance), effects, lower=True)
     statistics, freedom = np.cumsum(whitened**2 / variances, axis=0), np.arange(1, len(effects) + 1)[:, None]
     significant = statistics > freedom + 5 * np.sqrt(2 * freedom) + 8 + 0.02 * statistics[-1].max(initial=0)
