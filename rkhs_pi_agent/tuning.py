@@ -4,7 +4,9 @@ One `Tuning` is handed down to every stage, so an ablation is `RKHSPI(..., tunin
 It is for research: it is not saved with a model, and its fields may change in any release.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class Memory:
     markov_error: float = 0.12  # a median one-step error under this, in the steps' deviations, needs no memory
     min_gain: float = 0.25  # the share of the multi-step error that memory must remove
     disturbance_rate: float = 0.1  # of its estimate, a step: a log without loads cannot show how fast they come
+    refine: Callable[[Any], Any] | None = None  # from an `Identified` with set points to a better `Predictor`
 
 
 @dataclass(frozen=True)
@@ -158,6 +161,7 @@ class Regulation:
     max_steps: int = 120  # of the model, on the paths that compare them
     max_moves: float = 0.04  # the mean that `track` allows by default: 2% of the action's range a step
     calm: float = 0.004  # the share of the error that is given up for calmer actions
+    detuning: int = 0  # further steps towards calmer actions, of which four make moves ten times as dear
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,8 @@ class Identified:
         predictor = undisturbed = fit_predictor(past, geometry, usable, signals, longest, settings)
         if len(set_points):
             predictor = predictor.with_disturbance(settings.disturbance_rate)
+            if settings.refine and history == "auto":
+                predictor = settings.refine(cls(needs, past, usable, predictor, settings, undisturbed))
         predictor = with_resting_action(predictor, past)
         return cls(
             needs, Past.of(sample, geometry, predictor.readout.resting), usable, predictor, settings, undisturbed

@@ -10,7 +10,7 @@ from rkhs_pi_agent.offline.responses import Response
 from rkhs_pi_agent.offline.returns import ReturnEstimate
 
 MAX_OUTSIDE_DATA = 0.1
-MIN_GAIN_MARGIN = 1.2  # on the worst of four models, each of only half the log
+MIN_GAIN_MARGIN = 1.2
 MAX_OFFSET = 0.25  # of a change of set point
 MAX_LOAD_ERROR = 2.0  # times the logged controller's
 
@@ -29,12 +29,14 @@ class Doubt(NamedTuple):
 
 
 def of_returns(returns: ReturnEstimate) -> Iterator[Doubt]:
-    rival = returns.logged if returns.regressed is None else max(returns.logged, returns.regressed)
-    if not returns.predicted - returns.uncertainty > rival:
+    if not returns.is_clearly_better:
         yield Doubt(
             "the policy is not clearly better than the controller that made the log, and may be worse",
             "keep that one, or log for longer, with more changes of set point or more varied actions",
         )
+
+
+def of_extrapolation(returns: ReturnEstimate) -> Iterator[Doubt]:
     if returns.outside_data > MAX_OUTSIDE_DATA:
         yield Doubt(
             f"{returns.outside_data:.0%} of the policy's predicted steps lie outside the logged states and actions, "
@@ -58,11 +60,11 @@ def has_margin(response: Response) -> bool:
 def of_response(response: Response, logged: Response | None) -> Iterator[Doubt]:
     calmer = f"{SHORT_TEST}; or calm the controller with a larger --move-cost"
     if response.gain_margin is None:
-        yield Doubt("the loop oscillates or runs away on a model of half of the log", calmer)
+        yield Doubt("the loop oscillates or runs away on models of the log", calmer)
     elif not has_margin(response):
         yield Doubt(f"the loop would oscillate if the plant's gain were {MIN_GAIN_MARGIN:g} times the model's", calmer)
     elif (response.offset or 0) > max(MAX_OFFSET, (logged and logged.offset) or 0):
-        yield Doubt("the loop does not reach its set point on models of half of the log", SHORT_TEST)
+        yield Doubt("the loop does not reach its set point on models of the log", SHORT_TEST)
     elif logged and logged.load_error and (response.load_error or 0) > MAX_LOAD_ERROR * logged.load_error:
         yield Doubt(
             f"a load leaves over {MAX_LOAD_ERROR:g} times the error that it does under the logged controller",

@@ -122,8 +122,8 @@ def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
         warnings.warn(left_out, DiagnosisWarning, stacklevel=3)
     learner.solve()  # `refit` would first solve for an exploring policy, which seeks the model's gaps
     judging = Judging(log, learner, np.random.default_rng(learner.seed))
-    loops = calm_until_robust(judging)
-    report = judging.report(agent.diagnose(), loops)
+    assessment = calm_until_robust(judging)
+    report = judging.report(agent.diagnose(), assessment)
     if defect:
         report = replace(report, log_doubts=[Doubt(defect.cause, SHORT_TEST), *report.log_doubts])
     return agent, report

@@ -27,3 +27,8 @@ def fit_folds(signals: Signals, fit: Callable[[Array], Model]) -> list[Fold[Mode
         seen = np.setdiff1d(np.arange(len(signals.sample)), signals.rows(part, VALIDATION.parts))
         folds.append(Fold(fit(seen), seen, signals.episodes[part :: VALIDATION.parts]))
     return folds
+
+
+def outvoted(models: Sequence[Simulator]) -> int:
+    """How many of the `models` may dissent by chance: fewer than those of one fold, or of one kind."""
+    return max(len(models) // VALIDATION.folds - 1, 0)

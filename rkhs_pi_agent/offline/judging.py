@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,11 @@ from rkhs_pi_agent.offline.simulators import Kernel, Simulator
 from rkhs_pi_agent.training.learner import Learner
 
 
+class Assessment(NamedTuple):
+    returns: ReturnEstimate
+    loops: Loops | None
+
+
 @dataclass(frozen=True)
 class Judging:
     """The `learner` has been solved on the `log`, in which every set point is an entry."""
@@ -30,24 +36,25 @@ class Judging:
     learner: Learner
     rng: np.random.Generator
 
-    def loops(self) -> Loops | None:
-        """Under the `learner`'s present controller."""
+    def assess(self) -> Assessment:
+        """The `learner`'s present controller."""
         if self.log.is_discrete or not (self.log.track or self._is_linear):
-            return None
+            return Assessment(self._returns(), None)
         names = self._named(self._test.watched), self.log.columns.actions
-        return Loops(*names, self._test.set_points, self._response(self._law), self._logged_response)
+        loops = Loops(*names, self._test.set_points, self._response(self._law), self._logged_response)
+        return Assessment(self._returns(), loops)
 
-    def report(self, diagnosis: Diagnosis, loops: Loops | None) -> FitReport:
+    def report(self, diagnosis: Diagnosis, assessment: Assessment) -> FitReport:
         predictions = self._judges.predictions
         best = next(iter(predictions))
         return FitReport(
             names=self._named(self._signals.readings),
             diagnosis=diagnosis,
             predictions=predictions[best],
-            returns=self._returns(),
+            returns=assessment.returns,
             model=best,
             model_errors={name: errors_of(each) for name, each in predictions.items()},
-            loops=loops,
+            loops=assessment.loops,
             findings=list(self._findings(diagnosis)),
             log_doubts=list(self._doubts(diagnosis)),
         )
@@ -144,9 +151,7 @@ class Judging:
 
     @cached_property
     def _judges(self) -> Judges:
-        """They search their own dead times, at least as far as the longest that the agent has found."""
-        filter_, learns_reward = self.learner.controller.filter, self.log.set_points is None
-        if not (filter_ and filter_.readout.lagged.any()):
-            return Judges.of(self._signals, 0, 0, learns_reward, self.rng)
-        dead_time = int(self.learner.snapshot().identified.predictor.dead_times.max())
-        return Judges.of(self._signals, "auto", dead_time, learns_reward, self.rng)
+        filter_, dead_time = self.learner.controller.filter, None
+        if filter_ and filter_.readout.lagged.any():
+            dead_time = int(self.learner.snapshot().identified.predictor.dead_times.max())
+        return Judges.of(self._signals, dead_time, self.log.set_points is None, self.rng)

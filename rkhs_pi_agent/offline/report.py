@@ -51,12 +51,15 @@ class FitReport:
 
     def doubts(self) -> list[Doubt]:
         """The reasons not to trust the controller."""
-        return [
-            *self.log_doubts,
-            *(doubts.of_response(self.loops.fitted, self.loops.logged) if self.loops else ()),
-            *doubts.of_returns(self.returns),
-            *doubts.of_predictions(self.errors, self.no_change_errors),
-        ]
+        found = [*self.log_doubts]
+        found += doubts.of_response(self.loops.fitted, self.loops.logged) if self.loops else ()
+        found += doubts.of_returns(self.returns)
+        if not self._tracks:  # a tracker has margins, and its logged actions answer loads that no prediction knows of
+            found += [
+                *doubts.of_extrapolation(self.returns),
+                *doubts.of_predictions(self.errors, self.no_change_errors),
+            ]
+        return found
 
     def warnings(self) -> list[str]:
         """A sentence for each of the `doubts`, and for a controller that must not be called at every row."""
@@ -71,6 +74,10 @@ class FitReport:
 
     def __str__(self) -> str:
         return "\n".join([*self.findings, *self._controller(), *self._errors(), self._return(), *self._loops()])
+
+    @property
+    def _tracks(self) -> bool:
+        return bool(self.loops and self.loops.set_points.size)
 
     @property
     def _pace(self) -> str:
@@ -106,9 +113,9 @@ class FitReport:
     def _loops(self) -> Iterator[str]:
         if self.loops is None:
             return
-        yield "In closed loop, on linear models of either half of the log:"
+        yield "In closed loop, on linear models that each lack a fifth of the log:"
         yield f"  fitted  {_described(self.loops.fitted)}"
-        if self.loops.set_points.size:
+        if self._tracks:
             yield f"  logged  {_described(self.loops.logged) if self.loops.logged else 'no PID explains its actions'}"
 
 

@@ -8,18 +8,20 @@ import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, spread
 from rkhs_pi_agent.offline.armax import Armax
+from rkhs_pi_agent.offline.folds import outvoted
 from rkhs_pi_agent.offline.laws import Law
 from rkhs_pi_agent.offline.signals import Signals
 
 GAINS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 6, 10])
 DELAYS = np.array([0, 1, 2, 3, 5, 8, 12, 20, 30])
+LOOPS = len(GAINS) + len(DELAYS)
 PHASE_STEPS = 80, 400  # the fewest and the most
 MAX_SWING = 0.2  # back and forth in a phase's last third, in standard deviations of the log, for a loop to be at rest
 
 
 @dataclass(frozen=True)
 class Response:
-    """Of one law. The margins are the least among the models, and are None if it never settles on one of them."""
+    """Of one law. The margins hold on all the models that are not `outvoted`, and are None if it does not settle."""
 
     outputs: Array  # (models, steps, watched entries)
     actions: Array  # (models, steps, k), scaled
@@ -66,13 +68,12 @@ class LoopTest:
         return outputs + is_late * self._unit[: len(self.tracked)] / 2
 
     def __call__(self, law: Law) -> Response:
-        outputs, actions = (
-            np.array(each) for each in zip(*(self._run(law, each) for each in self.models), strict=True)
-        )
+        outputs, actions = self._run(law)
         late = outputs[:, 3 * self.phase - self.phase // 3 :] / self._unit  # (models, steps, loops, entries)
         swings = np.abs(np.diff(late, axis=1)).sum(axis=1) - np.abs(late[:, -1] - late[:, 0])
         has_run_away = np.abs(outputs[:, -1] - outputs[:, 0]) > 20 * self._unit
-        by_gain, by_delay = np.split(((swings < MAX_SWING) & ~has_run_away).all(axis=(0, 2)), [len(GAINS)])
+        failures = ((swings >= MAX_SWING) | has_run_away).any(axis=2).sum(axis=0)
+        by_gain, by_delay = np.split(failures <= outvoted(self.models), [len(GAINS)])
         gains, delays = GAINS[np.logical_and.accumulate(by_gain)], DELAYS[np.logical_and.accumulate(by_delay)]
         margins = (float(gains[-1]), int(delays[-1])) if len(gains) and len(delays) else (None, None)
         return Response(outputs[:, :, 0], actions[:, :, 0], *margins, *self._errors(outputs[:, :, 0]))
@@ -84,11 +85,13 @@ class LoopTest:
         _, changed, loaded = np.median(errors.mean(axis=(2, 3)), axis=0)
         return float(changed), float(loaded), float(np.median(errors[:, 1:, -1].max(axis=(1, 2))))
 
-    def _run(self, law: Law, model: Armax) -> tuple[Array, Array]:
-        """Each gain and each delay has a loop of its own: (steps, loops, entries)."""
-        signals, gains = self.signals, np.append(GAINS, np.ones(len(DELAYS)))[:, None]
-        delays, rows = np.append(np.zeros(len(GAINS), int), DELAYS), np.full(len(gains), self._row)
-        state, history = model.start(rows), signals.history(rows, max(law.steps, DELAYS[-1]))
+    def _run(self, law: Law) -> tuple[Array, Array]:
+        """On each model, each gain and each delay has a loop of its own: (models, steps, loops, entries)."""
+        signals, count = self.signals, len(self.models)
+        gains = np.tile(np.append(GAINS, np.ones(len(DELAYS))), count)[:, None]
+        delays, rows = np.tile(np.append(np.zeros(len(GAINS), int), DELAYS), count), np.full(len(gains), self._row)
+        states = [model.start(rows[:LOOPS]) for model in self.models]
+        history = signals.history(rows, max(law.steps, DELAYS[-1]))
         resting, outputs, actions = history.actions[:, 0], [], []
         for step, set_points in enumerate(self.set_points):
             history.readings[:, 0, self.tracked[:, 1]] = set_points
@@ -96,10 +99,12 @@ class LoopTest:
             actions.append(law.act(history))
             history = history.doing(actions[-1])
             applied = resting + gains * (history.actions[np.arange(len(rows)), delays] - resting)
-            loaded = applied + (step >= 2 * self.phase) * self._load
-            state, readings = model.step(state, signals.inputs(loaded, rows), None)[:2]
+            inputs = signals.inputs(applied + (step >= 2 * self.phase) * self._load, rows).reshape(count, LOOPS, -1)
+            outcomes = [model.step(states[at], inputs[at], None) for at, model in enumerate(self.models)]
+            states, readings = [each.state for each in outcomes], np.vstack([each.readings for each in outcomes])
             history = history.seeing(signals.observations(readings, rows), np.zeros(len(rows), bool))
-        return np.array(outputs), np.array(actions)
+        shape = len(self.set_points), count, LOOPS, -1
+        return np.reshape(outputs, shape).swapaxes(0, 1), np.reshape(actions, shape).swapaxes(0, 1)
 
     @cached_property
     def _row(self) -> int:

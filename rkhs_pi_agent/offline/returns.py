@@ -8,6 +8,7 @@ import numpy as np
 
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.offline.armax import Armax
+from rkhs_pi_agent.offline.folds import outvoted
 from rkhs_pi_agent.offline.laws import Law
 from rkhs_pi_agent.offline.signals import VALIDATION, Signals, side_by_side
 from rkhs_pi_agent.offline.simulators import Simulator
@@ -27,6 +28,11 @@ class ReturnEstimate:
     outside_data: float  # the share of the policy's steps where the models' leverage is beyond its limit
     regressed: float | None = None  # the logged controller's, on the same models and towards the same targets
 
+    @property
+    def is_clearly_better(self) -> bool:
+        rival = self.logged if self.regressed is None else max(self.logged, self.regressed)
+        return self.predicted - self.uncertainty > rival
+
 
 class _Runs(NamedTuple):
     returns: Array  # (copies, episodes)
@@ -44,7 +50,7 @@ class Replay:
 
     def estimate(self, law: Law, rival: Law | None, reward_errors: Array) -> ReturnEstimate:
         """The variance adds the models' disagreement, the paths' noise, and the held-out `reward_errors` of a step."""
-        sample, runs = self.signals.sample, [self._run(law, model) for model in self.models]
+        sample, runs = self.signals.sample, self._runs(law)
         logged = -np.array([sample.costs[rows].sum() for rows in self._episodes])
         means = np.array([each.returns.mean() for each in runs])
         noise = np.mean([_sampling_variance(each.returns, logged) for each in runs])
@@ -57,10 +63,13 @@ class Replay:
             uncertainty=2 * float(np.sqrt(variance)),
             steps=int(self._lengths.max()),
             outside_data=float(np.mean([each.outside_data for each in runs])),
-            regressed=float(np.mean([self._run(rival, each).returns.mean() for each in self.models]))
-            if rival
-            else None,
+            regressed=float(np.mean([each.returns.mean() for each in self._runs(rival)])) if rival else None,
         )
+
+    def _runs(self, law: Law) -> list[_Runs]:
+        """Without any outvoted models, at either end."""
+        runs = sorted((self._run(law, model) for model in self.models), key=lambda each: each.returns.mean())
+        return runs[outvoted(self.models) : len(runs) - outvoted(self.models)]
 
     @property
     def _episodes(self) -> list[range]:
@@ -98,7 +107,12 @@ class Replay:
 
 
 def _sampling_variance(returns: Array, logged: Array) -> float:
-    """Of the mean lead over the log, which is one draw too."""
+    """Of the mean lead over the log, which is one draw too.
+
+    A replay of a tracker costs in proportion to the log, whose episodes differ widely in their changes of set point.
+    So its error is that of a ratio estimator.
+    """
     if len(returns) == 1:
-        return float((returns[0] - logged).var(ddof=1) / len(logged))
+        ratio = returns.mean() / logged.mean() if logged.any() else 1
+        return float((returns[0] - ratio * logged).var(ddof=1) / len(logged))
     return float(returns.var(axis=0, ddof=1).mean() * (1 / returns.size + 1 / len(logged)))

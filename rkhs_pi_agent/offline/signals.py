@@ -23,7 +23,7 @@ class Validation:
     paths: int = 256  # that are simulated at once
     arx_orders: tuple[int, ...] = (1, 3, 10)
     armax_orders: tuple[int, ...] = (1, 2, 3)
-    max_lags: int = 30  # of the long ARX model that stands for one
+    settling_steps: int = 10  # at the start of a run, whose errors an unknown past spoils
     max_terms: int = 300
     max_fitted_rows: int = 10_000
     min_delay_searched: int = 20
@@ -43,13 +43,19 @@ class Signals:
     disturbances: Array
 
     @classmethod
-    def of(cls, sample: Sample, set_points: Sequence[int] = (), disturbances: Sequence[int] = ()) -> "Signals":
+    def of(
+        cls,
+        sample: Sample,
+        set_points: Sequence[int] = (),
+        disturbances: Sequence[int] = (),
+        max_rows: int = VALIDATION.max_rows,
+    ) -> "Signals":
         """The `sample` holds its episodes one after another. Long ones are cut, and many are thinned."""
         breaks = sample.first[1:] | (sample.states[1:] != sample.next_states[:-1]).any(axis=1)
         starts = [0, *(np.flatnonzero(breaks) + 1).tolist()]
         longest = min(VALIDATION.max_episode_steps, -(-len(sample) // VALIDATION.parts))
         episodes = cut(list(map(range, starts, [*starts[1:], len(sample)])), longest)
-        episodes = [episodes[at] for at in evenly(len(episodes), len(episodes) * VALIDATION.max_rows // len(sample))]
+        episodes = [episodes[at] for at in evenly(len(episodes), len(episodes) * max_rows // len(sample))]
         stops = np.cumsum(list(map(len, episodes))).tolist()
         given = np.unique(np.array(set_points, int)), np.array(disturbances, int)
         return cls(sample[np.concatenate(episodes)], list(map(range, [0, *stops], stops)), *given)
@@ -63,12 +69,16 @@ class Signals:
     def plant(self) -> Sample:
         """From readings to readings. The scaled disturbances follow the actions."""
         sample, loads = self.sample, self.sample.states[:, self.disturbances]
-        inputs = np.hstack([sample.actions, (loads - loads.mean(axis=0)) / (2 * spread(loads.T))])
+        inputs = np.hstack([sample.actions, (loads - loads.mean(axis=0)) / self.disturbance_units])
         readings, arrivals = sample.states[:, self.readings], sample.next_states[:, self.readings]
         unknown = np.full_like(inputs, np.nan)
         return replace(
             sample, states=readings, next_states=arrivals, actions=inputs, action_means=unknown, action_stds=unknown
         )
+
+    @cached_property
+    def disturbance_units(self) -> Array:
+        return 2 * spread(self.sample.states[:, self.disturbances].T)
 
     def observations(self, readings: Array, rows: Array) -> Array:
         """Those of `rows`, with other readings."""
@@ -95,9 +105,18 @@ class Signals:
         counts = self._ages[0][rows]
         return rows[counts >= min(steps, np.quantile(counts, 0.25))]
 
+    def only(self, rows: Array, most: int) -> "Signals":
+        """Those `rows` as a log of their own, thinned to about `most`."""
+        return self.of(self.sample[rows], self.set_points.tolist(), self.disturbances.tolist(), most)
+
     def rows(self, part: int, parts: int) -> Array:
         """Of every so many episodes."""
         return np.concatenate(self.episodes[part::parts])
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The rows, but the first, that do not go on from the row above. An episode that was cut is still one run."""
+        return 1 + np.flatnonzero(self._preceding[1:] != np.arange(len(self.sample) - 1))
 
     @cached_property
     def _preceding(self) -> Array:

@@ -14,11 +14,14 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.cli import main
 from rkhs_pi_agent.diagnosis.excitation import find_defect
 from rkhs_pi_agent.offline import fit_log, read_log
-from rkhs_pi_agent.offline.armax import Kind, Lags, NormalEquations
+from rkhs_pi_agent.offline.armax import Armax, Kind, Lags
 from rkhs_pi_agent.offline.laws import Law, regress_logged_loop
+from rkhs_pi_agent.offline.prediction import errors_of, predict
 from rkhs_pi_agent.offline.responses import DELAYS, GAINS, LoopTest
 from rkhs_pi_agent.offline.signals import Signals
+from rkhs_pi_agent.offline.smoothed import Smoothed
 from rkhs_pi_agent.offline.time_scale import find_stride, strided
+from rkhs_pi_agent.offline.tracking import tracking_settings
 
 TRACKED = np.array([[0, 1]])
 
@@ -133,7 +136,7 @@ def test_the_logged_pi_is_recovered_whether_or_not_its_set_point_was_logged(is_l
 
 def test_feedback_does_not_bias_the_linear_model():
     signals = signals_of(oven(pi(), steps(15, 60), delay=7, noise=0.1))
-    model = NormalEquations.of(Lags.of(signals, 20), np.arange(len(signals.sample))).fit(Kind(1, is_plain=False))
+    model = Armax.fit(Lags.of(signals, Kind(1, is_plain=False), 0), np.arange(len(signals.sample)))
     state, response = model.start(np.array([100, 100])), []
     for _ in range(60):
         state, readings = model.step(state, np.array([[0.0], [0.02]]), None)[:2]
@@ -141,9 +144,46 @@ def test_feedback_does_not_bias_the_linear_model():
     assert response == pytest.approx(0.6 * (1 - (11 / 12) ** (np.arange(1, 61) - 7).clip(0)), abs=0.04)
 
 
+@pytest.mark.parametrize("delay", [1, 9])
+def test_a_trackers_predictor_has_the_plants_dead_time_and_response_despite_a_drifting_load(delay):
+    rng = np.random.default_rng(3)
+    weather, drift = np.repeat(rng.normal(0, 2, 20), 45), lfilter([0.06], [1, -0.998], rng.standard_normal(900))
+    columns = oven(pi(0.5), steps(15, 60), delay=delay, noise=0.1, weather=weather + drift) | {"W": weather}
+    log = log_of(columns, disturbances=["W"])
+    agent = log.new_agent(track=log.track, **tracking_settings(log)).observe(*log.transitions.arrays())
+    predictor = agent._learner.snapshot().identified.predictor
+    responses, rise = predictor.responses(40), 1 - (11 / 12) ** np.arange(41)
+    assert predictor.dead_times.tolist() == [delay] and not predictor.readout.levels.any()
+    assert responses.steps[delay:, 0, 0] / 50 == pytest.approx(0.6 * rise[: 41 - delay], abs=0.05)
+    assert responses.lagged[:, 0, 2, 0] == pytest.approx(rise, abs=0.1)  # to the weather's last change
+
+
+def test_replaying_the_logged_actions_on_a_linear_model_gives_the_logged_readings():
+    signals = signals_of(oven(pi(), steps(6, 50), noise=0.2))
+    model = Armax.fit(Lags.of(signals, Kind(2, is_plain=False), 0), np.arange(200))
+    for start in (0, 1, 150):
+        state = model.start(np.array([start]))
+        for rows in np.arange(start, start + 100)[:, None]:
+            state, readings = model.step(state, signals.plant.actions[rows], rows)[:2]
+        assert readings == pytest.approx(signals.plant.next_states[rows])
+
+
+def test_a_hidden_tank_and_an_overflow_are_simulated_from_a_smooth_input_alone():
+    rng, upper, lower, levels = np.random.default_rng(0), 4.0, 4.0, []
+    pump = (50 + lfilter([0.45], np.poly([0.92, 0.9]), rng.standard_normal(1_500))).clip(5, 95)
+    for flow in pump / 25:
+        levels.append(min(lower + 0.01 * rng.standard_normal(), 5))
+        upper, lower = upper + 0.2 * (flow - upper**0.5), min(lower + 0.2 * (upper**0.5 - lower**0.5), 5.1)
+    signals = signals_of({"T": np.array(levels), "SP": 0 * pump, "Q": pump})
+    known, tested = np.arange(1_000), [range(1_000, 1_499)]
+    models = Smoothed.fit(signals, rng, known), Armax.fit(Lags.of(signals, Kind(3, is_plain=True), 0), known)
+    smoothed, linear = (predict(each, signals, tested, known, rng) for each in models)
+    assert errors_of(smoothed) < errors_of(linear) / 2 and smoothed[0].paths.max() == 5
+
+
 def test_margins_are_those_of_the_characteristic_polynomial():
     signals = signals_of(oven(pi(), steps(10, 60), noise=1e-4))
-    model = NormalEquations.of(Lags.of(signals, 5), np.arange(len(signals.sample))).fit(Kind(1, is_plain=True))
+    model = Armax.fit(Lags.of(signals, Kind(1, is_plain=True), 0), np.arange(len(signals.sample)))
     law = Law(lambda history: 5 * (history.readings[:, 0, 1:] - history.readings[:, 0, :1]) / 50, 0)
     response = LoopTest(signals, [model], TRACKED)(law)
 

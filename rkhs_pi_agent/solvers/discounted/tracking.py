@@ -45,6 +45,7 @@ def best_tracker(
     returns, sizes, squares = (each.mean(axis=1) for each in paths)
     allowed = np.where(sizes <= max(max_moves, sizes.min()), returns, -np.inf)
     chosen = int((allowed >= allowed.max() - settings.calm * (allowed.max() - returns[0])).argmax())
+    chosen = max(chosen - settings.detuning, 0)
     calmer, bolder = max(chosen - 2, 0), min(chosen + 1, len(returns) - 1)
     move_cost = max(returns[bolder] - returns[calmer], 0) / max(squares[bolder] - squares[calmer], 1e-30)
     return Tracker(Gaussian(regulators[chosen], None), float(move_cost))
