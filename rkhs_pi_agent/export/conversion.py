@@ -34,7 +34,7 @@ def flatten(controller: Controller) -> FlatController:
 
 def _origin(inputs: Inputs, filter_: FlatFilter | None, observation_size: int) -> Array:
     """Of the whole state: the float32 nearest to a reading's centre, or zero where the value itself is needed."""
-    origin = np.zeros(len(inputs.entries) + 1)
+    origin = np.zeros(max(inputs.entries.max() + 1, observation_size))
     origin[inputs.entries] = inputs.centre.astype(np.float32)
     origin[observation_size:] = 0
     if frames := inputs.frames:

@@ -73,7 +73,7 @@ def _from_stationary(policy: StationaryPolicy, time_index: int | None) -> FlatPo
 
 def _encoded_inputs(policy: StationaryPolicy, time_index: int | None) -> Inputs:
     encoding, frames = policy.encoding, None
-    order, is_older = np.append(np.flatnonzero(encoding.periods == 0), encoding.angles), encoding.newer >= 0
+    order, is_older = np.append(np.flatnonzero(encoding.plain), encoding.angles), encoding.newer >= 0
     factors = (is_older | ~encoding.constant) / encoding.unit
     factors[encoding.angles] *= 2 * np.pi / encoding.periods[encoding.angles]
     if is_older.any():

@@ -2,9 +2,10 @@
 
 An angle becomes its cosine and sine. An older frame of a stack becomes its difference from the next newer one: the
 speed is all in that small difference. A dimension that is constant but for round-off becomes zero.
+Where many are constant or redundant, those are left out.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,12 +13,13 @@ import numpy as np
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
 from rkhs_pi_agent.filtering.frames import frame_padding, newer_frames
+from rkhs_pi_agent.filtering.redundancy import Redundancy
 from rkhs_pi_agent.numerics.arrays import Array, evenly, magnitude
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """Each field has one value for each of the state's d dimensions."""
+    """Each array has one value for each of the state's d dimensions."""
 
     centre: Array
     periods: Array  # zero for a dimension that is no angle, or is an older frame
@@ -25,9 +27,10 @@ class Encoding:
     padding: Array  # what an older frame holds until it has been filled; NaN if that is the first reading
     constant: Array
     unit: Array
+    redundancy: Redundancy | None = None
 
     def __call__(self, states: Array) -> Array:
-        """(n, d) -> (d + angles, n): the dimensions that are no angles, then the cosines, then the sines."""
+        """(n, d) -> (plain + 2 angles, n): the `plain` dimensions, then the cosines, then the sines."""
         values = states - self.centre
         values[:, self.constant] = 0
         if len(older := self.older):
@@ -36,24 +39,46 @@ class Encoding:
         values = (values / self.unit).T
         if len(self.angles):
             phases = values[self.angles] * (2 * np.pi / self.periods[self.angles, None])
-            values = np.concatenate([values[self.periods == 0], np.cos(phases), np.sin(phases)])
+            values = np.concatenate([values[self.plain], np.cos(phases), np.sin(phases)])
+        elif self.redundancy:
+            values = values[self.plain]
         return np.ascontiguousarray(values, np.float32)
 
     def decode(self, points: Array) -> Array:
         """The inverse, with each angle within half a period of its centre."""
-        plain, count = self.periods == 0, len(self.angles)
-        values = np.empty((len(plain), points.shape[1]))
+        plain, count = self.plain, len(self.angles)
+        values = np.zeros((len(plain), points.shape[1]))
         values[plain], cosines, sines = np.split(points, [plain.sum(), plain.sum() + count])
         values[self.angles] = np.arctan2(sines, cosines) * self.periods[self.angles, None] / (2 * np.pi)
         values *= self.unit[:, None]
         states = values + self.centre[:, None]
         for _ in self.older:  # each round reaches one frame further back
             states[self.older] = states[self.newer[self.older]] - values[self.older]
+        if self.redundancy:
+            self.redundancy.restore(states)
         return states.T
 
     def rows(self, dimensions: Array) -> Array:
-        """Where dimensions that are no angles are in the encoded state."""
-        return np.cumsum(self.periods == 0)[dimensions] - 1
+        """Where plain dimensions are in the encoded state."""
+        return np.cumsum(self.plain)[dimensions] - 1
+
+    def without_redundancy(self, sample: Sample, count: int) -> "Encoding":
+        """Among the first `count` dimensions, but for angles and frames."""
+        dimensions = np.arange(len(self.centre))
+        eligible = (dimensions < count) & (self.periods == 0) & (self.newer < 0) & ~np.isin(dimensions, self.newer)
+        readings = np.vstack([sample.starts, sample.next_states])
+        return replace(
+            self, redundancy=Redundancy.of(readings, np.ptp(readings, axis=0) * ~self.constant == 0, eligible)
+        )
+
+    @cached_property
+    def left_out(self) -> Array:
+        return np.isin(np.arange(len(self.centre)), self.redundancy.dimensions if self.redundancy else ())
+
+    @cached_property
+    def plain(self) -> Array:
+        """Whether each dimension is kept, and is no angle."""
+        return (self.periods == 0) & ~self.left_out
 
     @cached_property
     def angles(self) -> Array:
@@ -72,14 +97,13 @@ class Encoding:
         return periods
 
     def equals(self, other: "Encoding") -> bool:
-        return all(
-            np.array_equal(getattr(self, each.name), getattr(other, each.name), equal_nan=True) for each in fields(self)
-        )
+        names = ["left_out", *(each.name for each in fields(self) if each.name != "redundancy")]
+        return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in names)
 
     def has_structure_of(self, other: "Encoding") -> bool:
         """Whether it already has the angles and frames that `other` has, and drops nothing that varies there."""
         lacking = (other.periods > 0) & (self.periods == 0) | (self.newer != other.newer)
-        return not (lacking | self.constant & ~other.constant).any()
+        return not (lacking | self.constant & ~other.constant | self.left_out & ~other.left_out).any()
 
 
 def find_encoding(sample: Sample, unwrapped: bool) -> Encoding:

@@ -5,6 +5,7 @@ import numpy as np
 from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.filtering.redundancy import Redundancy
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.plant import PlantModel
@@ -115,12 +116,16 @@ def _write_encoding(encoding: Encoding) -> Tree:
         "padding": encoding.padding,
         "constant": encoding.constant,
         "unit": encoding.unit,
+        "redundancy": encoding.redundancy
+        and {name: getattr(encoding.redundancy, name) for name in ("dimensions", "weights")},
     }
 
 
 def _read_encoding(arrays: Tree) -> Encoding:
     centre, periods, newer, padding = (arrays[name] for name in ("centre", "periods", "newer", "padding"))
-    return Encoding(centre, periods, newer, padding, arrays["constant"], arrays.get("unit", np.ones(len(centre))))
+    unit, found = arrays.get("unit", np.ones(len(centre))), arrays.get("redundancy")
+    redundancy = Redundancy(found["dimensions"], found["weights"]) if found else None
+    return Encoding(centre, periods, newer, padding, arrays["constant"], unit, redundancy)
 
 
 def _write_reward(reward: LearnedReward) -> Tree:

@@ -174,7 +174,7 @@ def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool) -> Encodi
     """What the filter adds to the readings keeps its zero, and is no angle."""
     encoding = find_encoding(sample, unwrapped)
     if filter_ is None:
-        return encoding
+        return encoding.without_redundancy(sample, len(encoding.centre))
     dimensions = np.arange(len(encoding.centre))
     added, is_action = dimensions >= len(filter_.readout.centre), np.isin(dimensions, filter_.last_action)
     periods = np.where(added, 0, encoding.periods)
@@ -185,7 +185,7 @@ def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool) -> Encodi
         periods=periods,
         newer=np.full(len(dimensions), -1),
         unit=np.where(is_action | (periods > 0), 1, encoding.unit),
-    )
+    ).without_redundancy(sample, len(filter_.readout.centre))
 
 
 def _set_points(sample: Sample, following: Array, encoding: Encoding, episode_steps: int) -> SetPoints:
