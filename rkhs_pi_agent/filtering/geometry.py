@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
@@ -43,9 +44,9 @@ class Geometry:
 def _circles(readings: Array) -> Array:
     """The pairs whose squares each vary far more than their sum, which is one."""
     squares = readings[evenly(len(readings), 1_000)].clip(-2, 2).T ** 2
-    misses = np.sqrt(np.mean((squares[:, None] + squares - 1) ** 2, axis=2))
+    misses = cdist(squares, 1 - squares) / np.sqrt(squares.shape[1])
     spreads = squares.std(axis=1)
-    ratios, pairs = misses / (np.minimum(spreads[:, None], spreads) + 1e-300), []
+    ratios, pairs = (misses + 1e-12) / (np.minimum(spreads[:, None], spreads) + 1e-300), []
     np.fill_diagonal(ratios, np.inf)
     while ratios.min() < 0.35:
         pairs.append(pair := sorted(divmod(int(ratios.argmin()), len(ratios))))

@@ -51,5 +51,6 @@ def _shown(terms: Array, future: Array, lead: Array, readout: Readout, holds: bo
     is_plain = ~np.isin(np.arange(size), readout.geometry.circles)
     readings = (levels[:, :size] + lead * is_plain)[:, readout.geometry.periods == 0]
     known = np.hstack([readings, levels[:, size if holds else -1 :]])
-    known /= np.sqrt(np.mean((terms @ known) ** 2, axis=0)) + 1e-300
+    known = known[:, np.append(np.ptp(terms @ known[:, :-1], axis=0) > 0, True)]  # a constant would get any weight
+    known /= np.sqrt(np.mean((terms @ known) ** 2, axis=0))
     return known @ np.linalg.lstsq(terms @ known, terms @ future, rcond=1e-5)[0]
