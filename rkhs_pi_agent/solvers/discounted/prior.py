@@ -42,7 +42,7 @@ class BehaviourPrior:
     @property
     def reach(self) -> float:
         """How far from μ an action can usefully be."""
-        return float(min(4 / np.sqrt(self.precisions.mean() + 3), 1))
+        return 1.0 if self.choices else float(min(4 / np.sqrt(self.precisions.mean() + 3), 1))
 
     def cost(self, states: Array, actions: Array) -> Array:
         """Of `actions`, (k, n), at `states`, (d, n)."""
