@@ -68,6 +68,7 @@ class Caution:
     effect: float = 0.5  # of the noise on the plant, as a share of the variation that it has anyway
     untracked_std: float = 0.08  # of the noise at half the authority or more, at least, without set points
     margin: float = 4.0  # kept from a limit, in deviations of the prediction's held-out error
+    headroom: float = 0.03  # and a share of the way to it, since errors grow with the level
     disturbance_rate: float = 0.5  # of the guard's estimate: a limit cannot wait for the filter's
     gain_error: float = 0.15  # the share by which a predicted change may fall short, beyond that margin
     look_ahead: tuple[int, int] = (4, 40)  # the fewest and the most steps, beyond the dead time

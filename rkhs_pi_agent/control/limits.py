@@ -44,7 +44,7 @@ def fit_guard(
             for step in _steps_to_check(slopes, margins[:, entry] < room / 2, first, last, settings):
                 length = np.linalg.norm(slopes[step])
                 own = sign * levels[step, :, entry]
-                own[-1] += min(margins[step, entry], room / 2) - sign * bound
+                own[-1] += min(margins[step, entry] + settings.headroom * room, room / 2) - sign * bound
                 constraints.append(
                     [each / length for each in (sign * lagged[step, ..., entry], own, sign * slopes[step])]
                 )

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rkhs_pi_agent.filtering.angles import unwrapped_periods
+from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap_periods
 
 
 class Rows(SimpleNamespace):
@@ -39,3 +39,14 @@ def test_a_position_that_nothing_depends_on_is_no_angle(seed):
 
 def test_nor_is_one_whose_turns_the_reward_counts():
     assert period_found(lambda angle: 0.5 * np.sin(angle), np.abs, 0) == 0
+
+
+def wrap_period(readings):
+    return wrap_periods(readings[:-1, None], np.zeros((len(readings) - 1, 1)), readings[1:, None])[0]
+
+
+def test_a_noisy_switch_is_no_angle_but_a_small_swing_about_the_seam_is():
+    swing = np.sin(np.arange(1_000) / 9)
+    noise = 0.001 * np.random.default_rng(0).standard_normal(len(swing))
+    assert wrap_period((swing > 0) + noise) == 0
+    assert wrap_period((0.1 * swing + noise) % (2 * np.pi)) == pytest.approx(2 * np.pi, rel=0.01)

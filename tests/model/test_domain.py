@@ -33,3 +33,10 @@ def test_a_circle_or_points_that_do_not_fit_the_domain_are_refused():
         domain.project(np.zeros((1, 4)))
     with pytest.raises(IndexError):
         replace(domain, circles=np.array([[0, 2]])).project(np.zeros((2, 4)))
+
+
+def test_the_parts_of_a_quaternion_near_rest_are_no_circles():
+    parts = 0.004 * np.random.default_rng(0).standard_normal((3, 500))
+    quaternions = np.vstack([parts, np.sqrt(1 - (parts**2).sum(axis=0))])
+    assert not len(Domain.around(quaternions, 0.1).circles)
+    assert Domain.around(np.array([np.cos(10 * parts[0]), np.sin(10 * parts[0])]), 0.1).circles.tolist() == [[0, 1]]
