@@ -2,7 +2,7 @@
 
 An angle becomes its cosine and sine. An older frame of a stack becomes its difference from the next newer one: the
 speed is all in that small difference. A dimension that is constant but for round-off becomes zero.
-Where many are constant or redundant, those are left out.
+Where many are constant, redundant or mere noise, those are left out.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -13,7 +13,7 @@ import numpy as np
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.angles import unwrapped_periods, wrap, wrap_periods
 from rkhs_pi_agent.filtering.frames import frame_padding, newer_frames
-from rkhs_pi_agent.filtering.redundancy import Redundancy
+from rkhs_pi_agent.filtering.redundancy import FEWEST, Redundancy, is_noise
 from rkhs_pi_agent.numerics.arrays import Array, evenly, magnitude
 
 
@@ -66,10 +66,11 @@ class Encoding:
         """Among the first `count` dimensions, but for angles and frames."""
         dimensions = np.arange(len(self.centre))
         eligible = (dimensions < count) & (self.periods == 0) & (self.newer < 0) & ~np.isin(dimensions, self.newer)
+        if eligible.sum() <= FEWEST:
+            return self
         readings = np.vstack([sample.starts, sample.next_states])
-        return replace(
-            self, redundancy=Redundancy.of(readings, np.ptp(readings, axis=0) * ~self.constant == 0, eligible)
-        )
+        idle = self.constant | (np.ptp(readings, axis=0) == 0) | is_noise(sample)
+        return replace(self, redundancy=Redundancy.of(readings, idle, eligible))
 
     @cached_property
     def left_out(self) -> Array:

@@ -1,13 +1,16 @@
-"""Finding the dimensions of the state that are constant, or are linear in earlier ones."""
+"""Finding the dimensions of the state that are constant, mere noise, or linear in earlier ones."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rkhs_pi_agent.numerics.arrays import Array, evenly
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.numerics.arrays import Array, evenly, is_binary, standardised
 
 FEWEST = 8  # fewer cost the regressions little, and a copy in other units may be just what the reward measures
 EXACT = 1e-9  # the share of a dimension's variance that may be left: above float32's rounding, below any sensor's noise
+CHANCE = 5.5  # standard errors of a correlation, which hardly one pair in ten million passes
+MIN_ROWS = 300  # in fewer, a correlation of 0.3 would pass for chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +19,12 @@ class Redundancy:
     weights: Array  # (m, d + 1): each as a sum of the others, and a constant
 
     @classmethod
-    def of(cls, readings: Array, constant: Array, eligible: Array) -> "Redundancy | None":
-        """Among the `eligible` dimensions, (d,), of `readings`, (n, d); None if there are only a few."""
-        if eligible.sum() <= FEWEST:
-            return None
-        varying, mean = np.flatnonzero(eligible & ~constant), readings.mean(axis=0)
+    def of(cls, readings: Array, idle: Array, eligible: Array) -> "Redundancy | None":
+        """Among the `eligible` dimensions, (d,), of `readings`, (n, d); None if there are only a few.
+
+        Those that are `idle` are taken to stay at their means.
+        """
+        varying, mean = np.flatnonzero(eligible & ~idle), readings.mean(axis=0)
         centred = readings[:, varying] - mean[varying]
         scatter = centred.T @ centred
         sizes = np.sqrt(scatter.diagonal())
@@ -41,6 +45,32 @@ class Redundancy:
     def restore(self, states: Array) -> None:
         """Fill in its dimensions of `states`, (d, n), from the others."""
         states[self.dimensions] = self.weights[:, :-1] @ states + self.weights[:, -1:]
+
+
+def is_noise(sample: Sample) -> Array:
+    """Whether each dimension is unrelated to all that came before or with it, and foretells no move and no reward.
+
+    A context that is drawn afresh at each step may matter in ways that no correlation shows. So a switch is never
+    noise, and nor is anything unless some dimension does persist.
+    """
+    sample = sample[evenly(len(sample), 5_000)]
+    before, after, actions = (standardised(each.T) for each in (sample.states, sample.next_states, sample.actions))
+    alongside = _correlated(after, after) & ~np.eye(len(after), dtype=bool)
+    follows = _correlated(after, np.vstack([before, actions])).any(axis=1)
+    noise = ~(follows | alongside.any(axis=1) | is_binary(after)) & before.any(axis=1)
+    if noise.sum() < FEWEST or len(sample) < MIN_ROWS or not follows.any():
+        return np.zeros_like(noise)
+    known, costs = np.vstack([before[~noise], actions]), np.nan_to_num(sample.costs)
+    outcomes, design = np.vstack([after[~noise], costs]), np.vstack([known, known**2, np.ones(len(sample))]).T
+    surprises = standardised(outcomes - (design @ np.linalg.lstsq(design, outcomes.T)[0]).T).clip(-3, 3)
+    terms = (standardised(before[noise] * factor).clip(-3, 3) for factor in (1, before[noise], *actions))
+    noise[noise] = ~np.any([_correlated(each, surprises) for each in terms], axis=(0, 2))
+    return noise
+
+
+def _correlated(first: Array, second: Array) -> Array:
+    """Beyond chance, for each pair of their standardised rows."""
+    return np.abs(first @ second.T) > CHANCE * np.sqrt(first.shape[1])
 
 
 def _independent(correlations: Array) -> Array:

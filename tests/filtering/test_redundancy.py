@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.filtering.redundancy import Redundancy
+from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.filtering.redundancy import Redundancy, is_noise
 
 
 @given(st.integers(1, 5), st.integers(0, 2**32))
@@ -31,6 +32,18 @@ def test_noisy_copies_and_too_few_readings_prove_nothing():
     assert Redundancy.of(rng.normal(size=(99, 1)) + 1e-3 * rng.normal(size=(99, 30)), varies, eligible) is None
     assert Redundancy.of(rng.normal(size=(12, 30)), varies, eligible) is None
     assert len(Redundancy.of(np.ones((12, 30)), ~varies, eligible).dimensions) == 29
+
+
+def test_white_noise_is_kept_only_if_it_matters():
+    """Entry 0 is a position. Entries 1 to 4 are a push on it, a price, a reward's target and a poor sensor."""
+    rng, count = np.random.default_rng(0), 1_000
+    readings, actions = rng.normal(size=(count + 1, 16)), rng.uniform(-1, 1, (count, 1))
+    for row in range(count):
+        readings[row + 1, 0] = 0.9 * readings[row, 0] + actions[row, 0] + 0.05 * readings[row, 1]
+    readings[:, 4] += readings[:, 0]
+    costs, zeros = readings[:-1, 2] * actions[:, 0] + 0.3 * readings[:-1, 3] ** 2, np.zeros(count, bool)
+    sample = Sample(readings[:-1], actions, actions, actions, costs, readings[1:], zeros, zeros, zeros, zeros)
+    assert np.flatnonzero(~is_noise(sample)).tolist() == [0, 1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("history", [0, 2])
