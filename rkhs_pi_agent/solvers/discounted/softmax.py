@@ -6,7 +6,8 @@ reward plus the value at its end,
     p(a | x) ∝ exp(S(a) / λ(x))        V(x) = S of π's own option
 
 The policy's kernel gives log odds, which descent moves towards p. Of several choices, a path changes only one, so there
-are as many paths as options and not as their combinations.
+are as many paths as options and not as their combinations. If all c choices then switched at once they would
+overshoot, so they share one λ, and p has π to the power 1 − 1 / c as its prior.
 """
 
 from dataclasses import replace
@@ -32,11 +33,12 @@ def softmax_integral(
     returns, values, reached = run_paths(once, actor, value, origins, firsts - firsts[:, :1], rng)
     scores = returns[blocks, np.arange(count)[:, None]]
     leads = choices.leads(scores)
-    usual = choices.sums(choices.uniform * leads)
+    usual = choices.sums(choices.uniform * leads).max(axis=1, keepdims=True)
     temperatures = objective.paths.temperature * usual + 1e-6 * np.abs(returns[0, :, None]) + 1e-30
-    probabilities = choices.softmax(-leads / temperatures[:, choices.owners])
+    inertia = (1 - 1 / len(choices.sizes)) * np.log(actor.probabilities(origins).T + 1e-3)
+    probabilities = choices.softmax(inertia - leads / temperatures)
     importance = np.sqrt(returns.std(axis=0) + 1e-30)
-    return Targets(origins, values, probabilities.T, temperatures.mean(axis=1), importance, reached)
+    return Targets(origins, values, probabilities.T, temperatures[:, 0], importance, reached)
 
 
 def near(targets: Targets, actor: Actor, distance: float) -> Targets:
