@@ -56,7 +56,7 @@ class Diagnosis:
         history: The steps that the controller remembers; 0 if `predict` is a pure function.
         candidate: What won: "path integral", "LQR", "path integral with LQR" or "baseline".
         trial_steps: For how many steps it was tried on the plant without noise, itself or a policy close to it.
-        earned: Its real return in that trial, for the length of an episode.
+        earned: An episode's return by that trial, with the luck of its starts taken out on the model.
         regret: Of the way from a poor episode to the best stretch of episodes seen, what its estimated return lacks.
         correction_trust: Of the importance-weighted correction of the model, what cross-validation let the solver use.
         violations: The steps of learning that ended beyond one of the `limits`.
@@ -100,7 +100,7 @@ class Diagnosis:
 
     def _verdict(self) -> Iterator[str]:
         if self.candidate not in ("", "baseline"):
-            trial = f"earned {self.earned:,.4g} an episode in a trial of {self.trial_steps:,} steps"
+            trial = f"earns about {self.earned:,.4g} an episode, by a trial of {self.trial_steps:,} steps"
             record = trial if self.trial_steps else "has not been tried"
             yield f"The controller is the candidate {self.candidate!r}, which {record}."
         if self.history:

@@ -95,14 +95,20 @@ class Identified:
         return Filter(readout, dead_time, tracked, self.needs.rate, largest)
 
 
-def fit_filter(identified: Identified, history: str | int, rng: np.random.Generator) -> Filter | None:
-    """Unless asked for, by `history` or by set points to track, memory must earn its place."""
+def fit_filter(
+    identified: Identified, history: str | int, rng: np.random.Generator, had_memory: bool = False
+) -> Filter | None:
+    """Unless asked for, by `history` or by set points to track, memory must earn its place.
+
+    Less is enough to keep it: under a good policy, the readings alone show much of what the memory knows.
+    """
     tracks = len(identified.needs.tracked) > 0
     if history == 0 and not tracks:
         return identified.without_memory()
     test = identified.test(rng)
     if history not in ("auto", 0) or (tracks and not test.is_strongly_nonlinear):
         return identified.filter()
-    if not test.is_markov and test.gain((filter_ := identified.filter()).readout) > identified.settings.min_gain:
+    needed = identified.settings.min_gain / (2 if had_memory else 1)
+    if not test.is_markov and test.gain((filter_ := identified.filter()).readout) > needed:
         return filter_
     return identified.differencing() if tracks else identified.without_memory()

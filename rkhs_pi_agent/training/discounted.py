@@ -70,7 +70,8 @@ class Discounted(Modelling):
 
     @cached_property
     def evidence(self) -> Evidence:
-        return Evidence(self.whole_sample, self.state.episode_steps, self._simulate, self.state.tuning.trials.starts)
+        state, starts = self.state, self.state.tuning.trials.starts
+        return Evidence(self.whole_sample, state.episode_steps, self._simulate, starts, self.reward_scale)
 
     def validation(self, controller: Controller | None) -> Diagnosis | None:
         state, model, first = self.state, self.last_model, len(self.sample) - self.state.new

@@ -24,11 +24,12 @@ def undirected(model: PlantModel | None, settings: Exploration) -> Spread:
     return Spread(settings.max_std, _correlation(model, settings) if model else settings.correlation)
 
 
-def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread:
+def around_policy(model: PlantModel, actions: int, seen: int, settings: Exploration) -> Spread:
     """With no horizon. The noise's deviation sweeps its range evenly on a log scale, by the golden ratio.
 
     Mostly the policy's action is held as the model holds it, so that whatever the plan counts on gets tried.
     Under a sparse reward, noise can break a fruitless cycle that `predict` would stay in, so some periods have little.
+    Under a dense one, the `actions` share the variance, since it is their noise together that upsets a plant.
     """
     period, correlation = seen // settings.period, _correlation(model, settings)
     phase = period * (5**0.5 - 1) / 2 % 1
@@ -38,7 +39,8 @@ def around_policy(model: PlantModel, seen: int, settings: Exploration) -> Spread
     if phase < min(model.sparsity, settings.quiet_share):
         return Spread(settings.quiet_std, correlation)
     low = settings.min_std_at_risk if model.termination else settings.min_std
-    return Spread(low * (settings.max_std / low) ** phase, correlation, model.repeat if period % 4 < 3 else 1)
+    std = actions ** ((model.sparsity - 1) / 2) * low * (settings.max_std / low) ** phase
+    return Spread(std, correlation, model.repeat if period % 4 < 3 else 1)
 
 
 def _correlation(model: PlantModel, settings: Exploration) -> float:

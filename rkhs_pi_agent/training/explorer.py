@@ -148,7 +148,8 @@ def behaviour(learner: Learner) -> tuple[Controller, Spread]:
             controller, model if isinstance(model, Model) else None, settings.exploration_std
         )
     elif isinstance(model, PlantModel) and controller.policy:
-        spread = around_policy(model, learner.seen, learner.tuning.exploration)
+        actions = 1 if learner.problem.spaces.choices else max(int(learner.problem.spaces.actions.free.sum()), 1)
+        spread = around_policy(model, actions, learner.seen, learner.tuning.exploration)
     else:
         spread = undirected(model if isinstance(model, PlantModel) else None, learner.tuning.exploration)
     return controller, spread._replace(std=settings.exploration_std or spread.std)

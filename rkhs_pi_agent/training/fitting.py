@@ -21,7 +21,7 @@ from rkhs_pi_agent.numerics.threads import threads
 from rkhs_pi_agent.training.discounted import Discounted
 from rkhs_pi_agent.training.finite_horizon import FiniteHorizon
 from rkhs_pi_agent.training.leeway import next_leeway
-from rkhs_pi_agent.training.selection import Episodes, Estimate, Evidence, improves, is_clearly_worse
+from rkhs_pi_agent.training.selection import Estimate, Evidence, improves, is_clearly_worse
 from rkhs_pi_agent.training.state import Candidate, ExplorationState, LearningState, Solution
 
 Arguments = ParamSpec("Arguments")
@@ -130,7 +130,7 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
     best, estimate = evidence.best_tried(tried, state.candidates[-1].controller)
     fresh = solver.candidate(near=best)
     is_near = np.sqrt(np.mean(evidence.differences(fresh.controller, best) ** 2)) <= state.tuning.trials.max_step
-    if is_near and (evidence.simulate is None or improves(evidence.estimate(fresh), estimate)):
+    if is_near and (evidence.simulate is None or improves(evidence.estimate(fresh), estimate, evidence.gain(estimate))):
         return _solution(state, solver, fresh, best, estimate), replace(fresh, number=best.number)
     return _solution(state, solver, best, best, estimate), best
 
@@ -181,11 +181,9 @@ def _solution(
             _was_held_back(state, evidence, tried) or evidence.baseline_leads(estimate, tried or chosen)
         ):
             verdict = replace(verdict, candidate="baseline")
-    episodes = Episodes.of(state.sample, state.episode_steps)
-    if tried and (own := episodes.actors == tried.number).any():
-        lengths = np.where(episodes.terminated, state.episode_steps, episodes.steps)[own]
-        earned = episodes.returns[own].sum() * state.episode_steps / lengths.sum()
-        verdict = replace(verdict, trial_steps=int(episodes.steps[own].sum()), earned=float(earned))
+    if tried and estimate and evidence.has_tried(tried):
+        steps = int((state.transitions.actors == tried.number).sum())
+        verdict = replace(verdict, trial_steps=steps, earned=evidence.in_users_units(estimate))
     return Solution(state.seen, solver.discount, chosen.controller, solver.model, verdict)
 
 

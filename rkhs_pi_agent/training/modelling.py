@@ -48,7 +48,8 @@ class Modelling:
             return self.last_filter
         if state.settings.history == 0 and not state.problem.requirements.concern_moves:
             return None
-        return fit_filter(state.identified, state.settings.history, state.generator(3))
+        had_memory = bool(self.last_filter and self.last_filter.predicts and self.last_filter.readout.lagged.any())
+        return fit_filter(state.identified, state.settings.history, state.generator(3), had_memory)
 
     @cached_property
     def reward_scale(self) -> RewardScale:

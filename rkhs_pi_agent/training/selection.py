@@ -6,7 +6,7 @@ the model takes out the luck of the start. A candidate without episodes has the 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from rkhs_pi_agent.control.controller import Controller, at_steps
 from rkhs_pi_agent.data.buffer import BASELINE
 from rkhs_pi_agent.data.chains import ages, linked
 from rkhs_pi_agent.data.sample import Sample
+from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.training.state import Candidate
 
@@ -69,6 +70,7 @@ class Evidence:
     longest: int  # steps in an episode
     simulate: Simulator | None
     starts: int
+    scale: RewardScale = field(default_factory=RewardScale)  # which the rewards are in
 
     @cached_property
     def episodes(self) -> Episodes:
@@ -122,8 +124,7 @@ class Evidence:
 
     def has_lost(self, candidate: Candidate, *rivals: Candidate) -> bool:
         """Whether its real episodes lack a tenth of the way from a poor one to a rival's."""
-        episodes = self.episodes
-        rates = episodes.returns / np.where(episodes.terminated, self.steps, episodes.steps)
+        episodes, rates = self.episodes, self._rates
         own, *others = (rates[episodes.actors == each.number].mean() for each in (candidate, *rivals))
         return bool(max(others) - own > 0.1 * abs(max(others) - np.quantile(rates, 0.1)))
 
@@ -136,6 +137,13 @@ class Evidence:
         if (filter_ := controller.filter) and filter_.rate is not None:
             actions = (filter_.action(trial.states, actions) - trial.states[:, filter_.last_action]) / filter_.rate
         return actions - trial.action_means.clip(-1, 1)
+
+    def in_users_units(self, estimate: Estimate) -> float:
+        return self.steps * self.scale.undo(estimate.value / self.steps)
+
+    def gain(self, estimate: Estimate) -> float:
+        """Over a poor episode."""
+        return max(estimate.value - self.steps * float(np.quantile(self._rates, 0.1)), 0)
 
     def regret(self, estimate: Estimate) -> float:
         """How far it falls short of the best stretch of episodes, beyond their luck, as a share of the way there."""
@@ -152,6 +160,11 @@ class Evidence:
         )
         return float(np.clip((best - estimate.value) / max(best - poor, 2 * luck, self._least_gain(best)), 0, 1))
 
+    @cached_property
+    def _rates(self) -> Array:
+        """Each episode's reward for a step."""
+        return self.episodes.returns / np.where(self.episodes.terminated, self.steps, self.episodes.steps)
+
     def _least_gain(self, best: float) -> float:
         """Where most episodes are alike, their spread is no measure of what matters."""
         rewards = -self.sample.costs[np.isfinite(self.sample.costs) & ~self.sample.ended]
@@ -159,10 +172,14 @@ class Evidence:
         return max(0.1 * self.steps * usual, 0.3 * abs(best) * bool(self.sample.ended.any()), 1e-300)
 
 
-def improves(fresh: Estimate, tried: Estimate) -> bool:
-    """Whether the model's case for an untried policy outweighs the error that it has shown on the tried one."""
+def improves(fresh: Estimate, tried: Estimate, gain: float) -> bool:
+    """Whether the model's case for an untried policy is worth the risk to the tried one's `gain`.
+
+    A model that was wrong about the trial may also miss how the new policy fails, so it then has to promise much.
+    """
     lead, error = fresh.lead_over(tried)
-    return lead >= error + max(abs(tried.bias) - 2 * np.sqrt(tried.variance), 0) / 2
+    miss = max(abs(tried.bias) - 2 * np.sqrt(tried.variance), 0)
+    return lead >= error + max(miss / 2, min(10 * miss, gain / 4))
 
 
 def is_clearly_worse(fresh: Estimate, earlier: Estimate) -> bool:

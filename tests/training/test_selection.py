@@ -60,8 +60,10 @@ def test_the_baseline_is_a_candidate(skill):
 
 def test_an_untried_policy_must_lead_by_more_than_the_model_has_erred():
     paths = np.linspace(-5, 5, 20)
-    assert improves(Estimate(paths + 1), Estimate(paths, 0.0, 0.0))
-    assert not improves(Estimate(paths + 1), Estimate(paths, -10.0, 0.0))
+    assert improves(Estimate(paths + 1), Estimate(paths, 0.0, 0.0), gain=100)
+    assert not improves(Estimate(paths + 1), Estimate(paths, -10.0, 0.0), gain=0)
+    assert not improves(Estimate(paths + 9), Estimate(paths, -2.0, 0.0), gain=100)
+    assert improves(Estimate(paths + 9), Estimate(paths, -2.0, 0.0), gain=20)
     assert is_clearly_worse(Estimate(paths - 1), Estimate(paths))
     assert not is_clearly_worse(Estimate(paths - 0.01), Estimate(paths))
 
