@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from toys import Centre, Faulty, transitions
+from toys import Centre, Faulty, run, transitions
 
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.data.buffer import BASELINE, EXPLORING, FIRST_TRIAL
@@ -89,9 +89,10 @@ def test_trials_come_out_of_the_budget_and_are_reported():
     rows, diagnosis = transitions(agent), agent.diagnose()
     on_trial = rows.actors >= FIRST_TRIAL
     assert agent.env.steps == agent.num_timesteps == 400 and on_trial[-1] and 0.05 < on_trial.mean() < 0.4
-    earnings = [-20 * rows.costs[rows.actors == each].mean() for each in np.unique(rows.actors[on_trial])]
-    assert diagnosis.trial_steps and any(diagnosis.earned == pytest.approx(each) for each in earnings)
-    assert f"{diagnosis.candidate!r}, which earned" in str(diagnosis)
+    per_square = run(agent, Centre())[2].sum() / Centre().reset(seed=0)[0][0] ** 2  # the problem is quadratic
+    true_return = per_square * np.mean(rows.observations[rows.first] ** 2)
+    assert diagnosis.trial_steps and diagnosis.earned == pytest.approx(true_return, rel=0.15)
+    assert f"{diagnosis.candidate!r}, which earns" in str(diagnosis)
 
 
 @pytest.mark.parametrize("in_a_trial", [True, False])
