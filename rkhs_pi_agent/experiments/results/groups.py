@@ -1,7 +1,7 @@
 """Sections for the groups of `rkhs-pi suite`: tasks that are scored by their return, and set-point plants."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -32,15 +32,14 @@ class Group(Section):
     tasks: Sequence[str] = ()  # by default, all of the group's
     budget_scale: float = 1.0
     headline: str = ""
+    perfect_sensors: bool = False
 
     def series(self) -> dict[str, Series]:
-        run, variant = (
-            self.setup.groups[self.group][0],
-            Variant(budget_scale=self.budget_scale * self.setup.budget_scale),
-        )
+        run, scale = self.setup.groups[self.group][0], self.budget_scale * self.setup.budget_scale
+        variant = Variant(budget_scale=scale, perfect_sensors=self.perfect_sensors)
         folder, seeds = self.setup.out / self.group / variant.folder, self.setup.seeds(self.seeds)
         return {
-            task.name: Series(partial(run, task, variant.steps(task), {}), folder / task.name, seeds)
+            task.name: Series(partial(run, variant.sensed(task), variant.steps(task), {}), folder / task.name, seeds)
             for task in self._tasks()
         }
 
@@ -103,6 +102,24 @@ class Returns(Group):
             "Peak MiB": f"{np.max([run['peak_mib'] for run in runs]):,.0f}",
             **account(runs),
         }
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorCost(Group):
+    """The group's own runs, beside these with perfect sensors."""
+
+    each: Target
+    perfect_sensors: bool = True
+
+    def figures(self) -> str:
+        sensed, rows = replace(self, perfect_sensors=False)._measured(), []
+        for task, runs in self._measured().items():
+            pairs = list(zip(sensed.get(task, []), runs, strict=False))
+            row = {"Task": task.name, "Normalised, with perfect sensors": f"{task.normalise(runs[0]['score']):.2f}"}
+            for label, name in {"CPU": "cpu_seconds", "Peak memory": "peak_mib"}.items():
+                row[label] = self.each.spread([own[name] / perfect[name] for own, perfect in pairs]) if pairs else ""
+            rows.append(row | {"Target": self.each.bound()})
+        return table(rows)
 
 
 @dataclass(frozen=True, kw_only=True)

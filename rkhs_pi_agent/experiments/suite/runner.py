@@ -35,6 +35,9 @@ class Variant:
         parts += ["perfect-sensors"] * self.perfect_sensors
         return quote(",".join(parts), safe="=,")
 
+    def sensed(self, task: Task) -> Task:
+        return replace(task, hardware=None) if self.perfect_sensors else task
+
     def steps(self, task: Task) -> int:
         return max(round(self.budget_scale * task.steps), MIN_STEPS)
 
@@ -42,7 +45,6 @@ class Variant:
 def run_suite(
     run: Run, tasks: Sequence[Task], variant: Variant, seeds: Iterable[int], jobs: int, directory: Path
 ) -> Results:
-    sensed = [replace(task, hardware=None) for task in tasks] if variant.perfect_sensors else tasks
-    runs = {task.name: partial(run, task, variant.steps(task), variant.settings) for task in sensed}
+    runs = {task.name: partial(run, variant.sensed(task), variant.steps(task), variant.settings) for task in tasks}
     results = measure(runs, seeds, jobs, directory / variant.folder)
     return {task: results[task.name] for task in tasks}
