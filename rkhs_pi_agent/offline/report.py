@@ -91,7 +91,7 @@ class FitReport:
             delay = f", and allows for a dead time of {_steps(diagnosis.delay)}" * (diagnosis.delay > 0)
             yield f"It remembers the last {_steps(diagnosis.history)}{delay}."
         if diagnosis.correction_trust >= 0:
-            yield f"The importance-weighted correction of the model was trusted to {diagnosis.correction_trust:.0%}."
+            yield f"The importance-weighted correction of the model had a weight of {diagnosis.correction_trust:.0%}."
         else:
             yield "The importance-weighted correction of the model was not used."
 
@@ -121,7 +121,7 @@ class FitReport:
 
 def _described(response: Response) -> str:
     if response.gain_margin is None or response.delay_margin is None:
-        return "does not settle"
+        return "does not settle within the test"
     gain = f"{response.gain_margin:g}{' or more' * int(response.gain_margin == GAINS[-1])}"
     delay = f"{_steps(response.delay_margin)}{' or more' * int(response.delay_margin == DELAYS[-1])}"
     margins = f"gain margin {gain}, delay margin {delay}"
