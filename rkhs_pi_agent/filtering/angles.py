@@ -49,9 +49,11 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
 
 def _is_noisy_switch(states: Array, smooth: Array) -> Array:
     """An angle that swings a little about its seam has two levels too, but its `smooth` moves are small beside that."""
+    if not (has_two_levels := is_binary(states.T)).any():
+        return has_two_levels
     is_high = states > (states.min(axis=0) + states.max(axis=0)) / 2
     usual = np.where(is_high == (is_high.mean(axis=0) > 0.5), states, np.nan)
-    return is_binary(states.T) & (smooth > np.nanmedian(np.abs(usual - np.nanmedian(usual, axis=0)), axis=0))
+    return has_two_levels & (smooth > np.nanmedian(np.abs(usual - np.nanmedian(usual, axis=0)), axis=0))
 
 
 def unwrapped_periods(sample: Sample, periods: Array, eligible: Array) -> Array:
