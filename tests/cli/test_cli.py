@@ -92,8 +92,7 @@ def test_arm_picture_and_slit_video(tmp_path):
     ("arguments", "message"),
     [
         (["--env", "Nope-v0"], "unknown environment id"),
-        (["--algo", "dqn"], "unknown algorithm"),
-        (["--env", "CartPole-v1"], "discrete"),
+        (["--algo", "rainbow"], "unknown algorithm"),
         (["--env", "CartPole-v1", "--algo", "sac"], "discrete"),
         (["--steps", "10,000"], "not a whole number"),
         (["--steps", "10.000"], "not a whole number"),
