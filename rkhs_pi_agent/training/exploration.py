@@ -29,7 +29,7 @@ def around_policy(model: PlantModel, actions: int, seen: int, settings: Explorat
 
     Mostly the policy's action is held as the model holds it, so that whatever the plan counts on gets tried.
     Under a sparse reward, noise can break a fruitless cycle that `predict` would stay in, so some periods have little.
-    Under a dense one, the `actions` share the variance, since it is their noise together that upsets a plant.
+    Under a dense one, many `actions` share the variance of two, since it is their noise together that upsets a plant.
     """
     period, correlation = seen // settings.period, _correlation(model, settings)
     phase = period * (5**0.5 - 1) / 2 % 1
@@ -39,7 +39,7 @@ def around_policy(model: PlantModel, actions: int, seen: int, settings: Explorat
     if phase < min(model.sparsity, settings.quiet_share):
         return Spread(settings.quiet_std, correlation)
     low = settings.min_std_at_risk if model.termination else settings.min_std
-    std = actions ** ((model.sparsity - 1) / 2) * low * (settings.max_std / low) ** phase
+    std = max(actions / 2, 1) ** ((model.sparsity - 1) / 2) * low * (settings.max_std / low) ** phase
     return Spread(std, correlation, model.repeat if period % 4 < 3 else 1)
 
 
