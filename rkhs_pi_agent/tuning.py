@@ -48,7 +48,7 @@ class Exploration:
     quiet_share: float = 0.2  # of the periods, at most, that have it
     move_stds: tuple[float, float] = (0.03, 0.2)  # where the policy sets moves, so that the noise adds up
     period: int = 100  # steps with one deviation
-    correlation: float = 0.7  # of the noise, between the first and the last step of a window
+    correlation: float = 0.7  # of the noise, over one step of the model
     curiosity: float = 2.5  # for the model's errors, in deviations of the reward, before any reward has been seen
     curiosity_halving: float = 0.05  # the share of rewarded transitions that halves it
 

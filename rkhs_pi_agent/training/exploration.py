@@ -44,10 +44,10 @@ def around_policy(model: PlantModel, actions: int, seen: int, settings: Explorat
 
 
 def _correlation(model: PlantModel, settings: Exploration) -> float:
-    """Noise has to last for a window to show in it. Longer, it finds a rare reward, but also upsets the plant."""
+    """On a plant that answers within one step, lasting noise finds a rare reward, and otherwise only upsets it."""
     if model.repeat == 1:
         return settings.correlation * model.sparsity
-    return float(settings.correlation ** (1 / (model.repeat - 1)))
+    return float(settings.correlation ** (1 / model.repeat))
 
 
 class Noise:
