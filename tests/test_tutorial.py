@@ -1,6 +1,5 @@
 """The tutorial's motor and the boat of "Your plant" run as written, and do what the text says."""
 
-from itertools import islice
 from pathlib import Path
 
 import gymnasium as gym
@@ -24,7 +23,7 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="module")
 def boat():
     """The page's variables, once the boat has been learned and has run an episode."""
-    return run(islice(examples("docs/your-environment.md"), 2))
+    return run(each for each in examples("docs/your-environment.md") if {"Boat", "step"} & set(each.co_names))
 
 
 def test_the_boat_rests_in_its_place(boat):
