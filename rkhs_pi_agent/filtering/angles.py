@@ -18,6 +18,7 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
     A jump, less the move that a linear model expects there, is one period. So most jumps of an angle agree with
     each other and with its range, unlike those of a speed at an impact.
     """
+    states, actions, next_states = (each[evenly(len(each), 100_000)] for each in (states, actions, next_states))
     moves, periods = next_states - states, np.zeros(states.shape[1])
     low, high = quantile(next_states.T, 0.01), quantile(next_states.T, 0.99)
     jumps = np.abs(moves) > (high - low) / 2

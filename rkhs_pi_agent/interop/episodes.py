@@ -59,20 +59,23 @@ class EpisodeTracker:
     def _follow(self, batch: Transitions) -> tuple[Array, dict[int, _Ending]]:
         """Which rows begin an episode, and the ending, if any, at which each of those starts."""
         ended, moves = batch.terminated | batch.truncated, np.abs(batch.next_observations - batch.observations)
-        first, chained = np.ones(len(batch), dtype=bool), {}
-        for row, (start, next_state) in enumerate(zip(batch.observations, batch.next_observations, strict=True)):
-            key = start.tobytes()
-            if waiting := self._open.pop(key, 0):
+        # Most rows go on from the row before, and need no search. One with no reward may be a step that only resets.
+        is_next = (batch.observations[1:] == batch.next_observations[:-1]).all(axis=1)
+        goes_on = np.pad(is_next & ~ended[:-1] & (batch.costs[:-1] != 0), 1)
+        first, chained = ~goes_on[: len(batch)], {}
+        for row in np.flatnonzero(~(goes_on[:-1] & goes_on[1:])[: len(batch)]).tolist():
+            key, next_key = batch.observations[row].tobytes(), batch.next_observations[row].tobytes()
+            if first[row] and (waiting := self._open.pop(key, 0)):
                 first[row] = False
                 if waiting > 1:
                     self._open[key] = waiting - 1
-            elif endings := self._endings.get(key):
+            elif first[row] and (endings := self._endings.get(key)):
                 chained[row] = endings.pop()
             if ended[row]:
-                endings = self._endings.setdefault(next_state.tobytes(), deque(maxlen=MAX_OPEN_EPISODES))
+                endings = self._endings.setdefault(next_key, deque(maxlen=MAX_OPEN_EPISODES))
                 endings.append(_Ending(self._rows + row, moves[row], batch.costs[row]))
-            elif not (row in chained and batch.costs[row] == 0):
-                self._open[next_state.tobytes()] = self._open.get(next_state.tobytes(), 0) + 1
+            elif not (goes_on[row + 1] or (row in chained and batch.costs[row] == 0)):
+                self._open[next_key] = self._open.get(next_key, 0) + 1
         ordinary = ~ended
         ordinary[list(chained)] = False
         self._longest_move = np.maximum(self._longest_move, moves[ordinary].max(axis=0, initial=0))

@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import rankdata
 
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.numerics.arrays import Array, quantile
 from rkhs_pi_agent.screening.settings import SCREENING
 
 
-def ranked(sample: Sample) -> Sample:
-    """With each reading replaced by its rank in its entry, so that no large entry hides a small one."""
-    ranks = rankdata(np.vstack([sample.states, sample.next_states]), "dense", axis=0)
-    return replace(sample, states=ranks[: len(sample)], next_states=ranks[len(sample) :])
+def hashed(sample: Sample) -> Sample:
+    """With each reading replaced by a hash of its bits, so that no large entry hides a small one."""
+
+    def hashes(readings: Array) -> Array:
+        bits = np.add(readings, 0.0, dtype=float).view(np.uint64)  # the sum turns −0 into 0
+        return (bits ^ bits >> 32) * np.uint64(0x9E3779B97F4A7C15) / 2.0**64
+
+    return replace(sample, states=hashes(sample.states), next_states=hashes(sample.next_states))
 
 
 def robustly_scaled(sample: Sample, following: Array) -> Sample:

@@ -12,7 +12,7 @@ from rkhs_pi_agent.screening.change import find_change
 from rkhs_pi_agent.screening.far_values import overloaded
 from rkhs_pi_agent.screening.outliers import bad_readings
 from rkhs_pi_agent.screening.reward_outliers import wild_rewards
-from rkhs_pi_agent.screening.scaling import ranked, robustly_scaled
+from rkhs_pi_agent.screening.scaling import hashed, robustly_scaled
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Screened:
 def screen(sample: Sample) -> Screened:
     if not len(sample):
         return Screened(sample, np.arange(0), np.arange(0), 0)
-    following = successors(ranked(sample))
+    following = successors(hashed(sample))
     scaled = robustly_scaled(sample, following)
     bad = bad_readings(scaled, following, overloaded(np.hstack([sample.states, sample.next_states])))
     wild = wild_rewards(replace(scaled, costs=np.where(bad, np.nan, sample.costs)), following)

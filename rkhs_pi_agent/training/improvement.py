@@ -30,7 +30,7 @@ def improve(setup: Setup, last: Controller | None, iterations: int, max_step: fl
     earlier = last.policy if last and isinstance(last.policy, StationaryPolicy) else None
     if model.is_linear_quadratic and earlier and earlier.form is not None:  # the closed form is all but sure to stay
         iterations = 1 if exploring else state.tuning.schedule.min_iterations
-    if setup.objective.prior:
+    if setup.objective.prior or (model.is_linear_quadratic and setup.regime is FROM_A_LOG):
         iterations = min(iterations, state.tuning.schedule.max_iterations)
     improved = _iterated(setup, start_for(setup, last), iterations, max_step)
     if state.tuning.closed_form and not state.problem.spaces.choices and _may_regulate(setup, earlier):

@@ -50,7 +50,7 @@ PANDA = {
 USUAL_SEEDS = 10
 SEEDS = {"unstable": 12, "unstable-sampled": 12, "pendulum": 20, "cstr-agent": 3, "cstr-linear": 3, "cstr-nmpc": 1}
 SEEDS |= {"real-time": 1, "compare-coverage": 40, "motor-drive": 3, "drone": 3}
-SEEDS |= {"fit-verdict": 1, "paper-references": 1}
+SEEDS |= {"fit-verdict": 1, "fit-tanks": 3, "paper-references": 1}
 SEEDS |= {"matmul-share": 3, "two-threads": 3, "long-horizon": 3}
 
 SUITES: dict[str, dict[str, Measurement]] = {
