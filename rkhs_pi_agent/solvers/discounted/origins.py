@@ -53,7 +53,8 @@ class Origins:
         rng: np.random.Generator,
         mixture: Mixture = TUNING.mixture,
     ) -> None:
-        self._states, self._domain, self._rng, self._mixture = states, domain, rng, mixture
+        self._states = np.ascontiguousarray(states)  # or each draw would copy them all
+        self._domain, self._rng, self._mixture = domain, rng, mixture
         self._spread = states.std(axis=1, keepdims=True)
         self._imagined: deque[Array] = deque(maxlen=12)
         recency, excess = np.arange(1.0, len(rewards) + 1), np.maximum(rewards - np.quantile(rewards, 0.8), 0)
