@@ -6,14 +6,16 @@ import gymnasium as gym
 import numpy as np
 
 from rkhs_pi_agent import RKHSPI
-from rkhs_pi_agent.experiments.episodes import Episode, run_episodes
+from rkhs_pi_agent.experiments.episodes import SIDE_BY_SIDE, Episode, run_episodes
 from rkhs_pi_agent.experiments.tasks import Task
 
 FIRST_EPISODE_SEED = 1_000
 
 
 def scored_episodes(policy: Any, task: Task) -> list[Episode]:
-    return run_episodes(policy, task.make_env, task.episodes, first_seed=FIRST_EPISODE_SEED)
+    """Meta-World ignores the seed of a reset, so its copies side by side would all play the same episode."""
+    side_by_side = 1 if task.meta_world else SIDE_BY_SIDE
+    return run_episodes(policy, task.make_env, task.episodes, side_by_side=side_by_side, first_seed=FIRST_EPISODE_SEED)
 
 
 def score_of(episodes: list[Episode], by_success: bool = False) -> float:
