@@ -65,7 +65,7 @@ def test_each_variant_is_run_once_and_kept_apart(suite, tmp_path):
 
 
 def test_a_task_on_hardware_is_run_beside_the_same_with_perfect_sensors(suite, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(command, "SENSORS", (replace(TOY, hardware=Hardware(delay=2)),))
+    monkeypatch.setitem(command.SCORED_GROUPS, "sensors", (replace(TOY, hardware=Hardware(delay=2)),))
     assert suite("--group", "sensors", "--perfect-sensors") == 0
     late, perfect = (
         json.loads((tmp_path / "sensors" / folder / "reach" / "0.json").read_text())
