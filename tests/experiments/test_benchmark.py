@@ -106,7 +106,8 @@ def test_one_failure_loses_no_other_result(tmp_path):
     ("arguments", "message"),
     [
         (["benchmark", "--envs", "Nope-v0"], "unknown environment id"),
-        (["benchmark", "--algos", "dqn"], "unknown algorithm"),
+        (["benchmark", "--algos", "a3c"], "unknown algorithm"),
+        (["benchmark", "--algos", "dqn"], "needs a Discrete action space"),
         (["benchmark", "--envs", TOY, "--algos", "sac-her"], "goal-conditioned"),
         (["benchmark", "--draw", __file__], "as the benchmark wrote it"),
         (["search", "--env", TOY, "--algo", "rkhs-pi"], "name a baseline"),
