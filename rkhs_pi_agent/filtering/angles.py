@@ -24,7 +24,7 @@ def wrap_periods(states: Array, actions: Array, next_states: Array) -> Array:
     jumps = np.abs(moves) > (high - low) / 2
     smooth = quantile(np.abs(moves).T, 0.5)
     candidates = jumps.any(axis=0) & (smooth > 0) & (smooth < (high - low) / 8)
-    candidates &= ~_is_noisy_switch(next_states, smooth)
+    candidates[candidates] = ~_is_noisy_switch(next_states[:, candidates], smooth[candidates])
     for dim in np.flatnonzero(candidates):
         if quantile(np.abs(moves[jumps[:, dim], dim]), 0.5) < 0.65 * (high[dim] - low[dim]):
             continue  # they do not reach from end to end, so the regression can be spared
@@ -79,14 +79,15 @@ def _is_periodic(turns: Array, others: Array, moves: Array, costs: Array) -> boo
     fits a trend, or a position that nothing depends on, about as well.
     """
     others, count = (standardised(each) for each in (others, turns[None]))
-    base, targets = np.vstack([others.clip(-4, 4), np.ones(len(turns))]), standardised(np.vstack([moves, costs]))
+    base = np.vstack([others.clip(-4, 4), np.ones(len(turns))])
+    targets = standardised(np.vstack([moves, costs])).clip(-3, 3)  # impacts would drown the rest
 
     def log_errors(frequency: float, *trends: Array) -> Array:
         phase = 2 * np.pi * frequency * turns
         design = np.vstack([base, base * np.cos(phase), base * np.sin(phase), *trends])
         weights = np.linalg.solve(design @ design.T + 1e-3 * np.eye(len(design)), design @ targets.T)
-        return np.log((targets - weights.T @ design).std(axis=1) + 1e-2)
+        return np.log(np.abs(targets - weights.T @ design).mean(axis=1) + 1e-2)
 
     errors = log_errors(1)
     peak = (np.min([log_errors(frequency) for frequency in (0.5, 0.7, 1.35, 1.7)], axis=0) - errors)[:-1].max()
-    return peak > 0.04 + 20 / len(turns) and (errors - log_errors(1, count * base, count**2)).max() < 0.3 + peak / 4
+    return peak > 0.03 + 20 / len(turns) and (errors - log_errors(1, count * base, count**2)).max() < 0.3 + peak / 4
