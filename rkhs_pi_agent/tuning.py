@@ -13,6 +13,7 @@ from typing import Any
 class Schedule:
     first_refit: int = 100
     gap_per_root: float = 6  # refits come at gaps of this times √n
+    gap_share: float = 0.05  # or of this share of n, if that is more: each refit reads the whole buffer
     steps_per_iteration: float = 11  # of the environment, for each iteration of the solver
     min_iterations: int = 8
     max_iterations: int = 300
@@ -24,6 +25,7 @@ class Schedule:
     settling: float = 4  # and at most this many times the steps in which a tracked output moves by its usual error
     min_look_ahead: float = 20  # steps
     max_look_ahead: float = 250
+    rough_look_ahead: float = 100  # steps of the model, at most, where it is an ensemble: its errors add up
     unlimited_episode: int = 200  # steps, assumed until a time limit has been met
 
 
@@ -105,9 +107,33 @@ class Capacity:
     min_metrics: int = 4
     max_metrics: int = 12
     windows_per_metric: int = 100
+    rough: float = 0.1  # the held-out error, in standard deviations, above which the model becomes an ensemble
+    windows_per_member: int = 3_500  # more than most plants are given, whose error is noise that no member can learn
+    max_members: int = 4
+    usual_windows: int = 25_000  # beyond which an ensemble's value, policy and effort grow too
+    growth_power: float = 0.5  # of the windows, with which they do
     tolerance: float = 0.03  # metrics are added while new windows miss by more, in standard deviations
     kernel_gain: float = 0.15  # the share of some dimension's error that the kernel must remove, or f is affine
     steps_per_window: float = 0.6  # of descent, for each new window
+
+
+@dataclass(frozen=True)
+class Proximity:
+    """To the latest behaviour, where the model is an ensemble and the reward is dense."""
+
+    weight: float = 0.6  # of the `BehaviourPrior`, in deviations of the reward, as the actions become many
+    free_actions: int = 4  # noise tries most combinations of so few, and a prior would only slow them down
+    share: float = 0.25  # of the transitions, the latest, that it is fitted to
+
+
+@dataclass(frozen=True)
+class Imitation:
+    """Of the best observed paths, where the model is an ensemble and the reward is sparse."""
+
+    origins: int = 64  # in each iteration, beside the model's
+    trace: float = 0.9  # β: the share of a window's advantage that is passed back to the one before
+    steps: int = 20  # windows, after which little is left of it
+    per_estimate: int = 12  # iterations between two estimates of the advantages
 
 
 @dataclass(frozen=True)
@@ -119,6 +145,7 @@ class Iteration:
     min_trust: float = 1e-3  # in it, below which paths save the time that it takes
     value_step: float = 0.3  # as a share of Adam's usual `Rates`, since the targets are noisy
     policy_step: float = 0.3
+    imitation: Imitation = Imitation()
 
 
 @dataclass(frozen=True)
@@ -175,6 +202,7 @@ class Tuning:
     memory: Memory = Memory()
     time_scale: TimeScale = TimeScale()
     capacity: Capacity = Capacity()
+    proximity: Proximity = Proximity()
     iteration: Iteration = Iteration()
     mixture: Mixture = Mixture()
     paths: Paths = Paths()

@@ -62,14 +62,14 @@ class Encoding:
         """Where plain dimensions are in the encoded state."""
         return np.cumsum(self.plain)[dimensions] - 1
 
-    def without_redundancy(self, sample: Sample, count: int) -> "Encoding":
-        """Among the first `count` dimensions, but for angles and frames."""
+    def without_redundancy(self, sample: Sample, count: int, unwanted: Array | bool = False) -> "Encoding":
+        """Among the first `count` dimensions, but for angles and frames. The `unwanted` ones are left out too."""
         dimensions = np.arange(len(self.centre))
         eligible = (dimensions < count) & (self.periods == 0) & (self.newer < 0) & ~np.isin(dimensions, self.newer)
         if eligible.sum() <= FEWEST:
             return self
         readings = np.vstack([sample.starts, sample.next_states])
-        idle = self.constant | (np.ptp(readings, axis=0) == 0) | is_noise(sample)
+        idle = self.constant | (np.ptp(readings, axis=0) == 0) | is_noise(sample) | unwanted
         return replace(self, redundancy=Redundancy.of(readings, idle, eligible))
 
     @cached_property

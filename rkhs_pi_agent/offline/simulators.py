@@ -68,6 +68,7 @@ class Kernel:
                 sample, states=states, next_states=filter_.state(sample.next_states, sample.actions, after)
             )
             tuning = replace(tuning, time_scale=replace(tuning.time_scale, max_repeat=1))
+        tuning = replace(tuning, capacity=replace(tuning.capacity, max_members=1))  # only the first would be run
         scale, steps = RewardScale.of(sample), max(map(len, signals.episodes))
         kept = usable(replace(sample, costs=-scale(-sample.costs))[rows])
         model = fit_plant(

@@ -6,6 +6,7 @@ from rkhs_pi_agent.data.choices import Choices
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.filtering.encoding import Encoding
 from rkhs_pi_agent.filtering.redundancy import Redundancy
+from rkhs_pi_agent.model.discounted.compression import Compression
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.plant import PlantModel
@@ -19,7 +20,7 @@ from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.solvers.discounted.actor import Actor, Regulator
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.storage.model_arrays import read_control_cost, write_control_cost
-from rkhs_pi_agent.storage.tree import Tree
+from rkhs_pi_agent.storage.tree import Tree, from_numbered, numbered
 
 DOMAIN = "low", "high", "circles", "binary", "levels"
 TABLE = "states", "actions", "pairs", "arrivals", "rewards", "terminated"
@@ -62,7 +63,7 @@ def read_stationary(arrays: Tree) -> StationaryPolicy:
 
 
 def write_plant(model: PlantModel) -> Tree:
-    transition, reward, termination = model.transition, model.reward, model.termination
+    reward, termination = model.reward, model.termination
     return {
         "encoding": _write_encoding(model.encoding),
         "domain": {name: getattr(model.domain, name) for name in DOMAIN},
@@ -73,30 +74,22 @@ def write_plant(model: PlantModel) -> Tree:
         "moves": model.moves and {name: getattr(model.moves, name) for name in MOVES},
         "table": model.table and {name: getattr(model.table, name) for name in TABLE},
         "reward_scale": np.array([model.reward_scale.offset, model.reward_scale.unit]),
-        "transition": {
-            "increments": _write_expansion(transition.increments),
-            "outputs": _write_expansion(transition.outputs),
-            "residuals": transition.residuals,
-            "limits": np.array([transition.max_log_noise, transition.max_leverage]),
-        },
+        "transition": _write_transition(model.transition),
+        "alternatives": numbered(map(_write_transition, model.alternatives)),
         "reward": reward and _write_reward(reward),
         "termination": termination and _write_termination(termination),
     }
 
 
 def read_plant(arrays: Tree) -> PlantModel:
-    domain, transition = arrays["domain"], arrays["transition"]
+    domain = arrays["domain"]
     set_points = SetPoints(arrays["set_points"]["differences"], arrays["set_points"]["offsets"])
     return PlantModel(
         encoding=_read_encoding(arrays["encoding"]),
         domain=Domain(*(domain[name] for name in DOMAIN)),
         repeat=int(arrays["repeat"]),
-        transition=TransitionModel(
-            _read_expansion(transition["increments"]),
-            _read_expansion(transition["outputs"]),
-            transition["residuals"],
-            *transition["limits"].tolist(),
-        ),
+        transition=_read_transition(arrays["transition"]),
+        alternatives=tuple(map(_read_transition, from_numbered(arrays.get("alternatives", {})))),
         reward=_read_reward(arrays["reward"], set_points) if "reward" in arrays else None,
         termination=_read_termination(arrays["termination"]) if "termination" in arrays else None,
         set_points=set_points,
@@ -106,6 +99,23 @@ def read_plant(arrays: Tree) -> PlantModel:
         table=Table(*(arrays["table"][name] for name in TABLE)) if "table" in arrays else None,
         reward_scale=RewardScale(*map(float, arrays.get("reward_scale", ()))),
     )
+
+
+def _write_transition(transition: TransitionModel) -> Tree:
+    return {
+        "increments": _write_expansion(transition.increments),
+        "outputs": _write_expansion(transition.outputs),
+        "residuals": transition.residuals,
+        "limits": np.array([transition.max_log_noise, transition.max_leverage]),
+        "error": np.array(transition.error),
+    }
+
+
+def _read_transition(arrays: Tree) -> TransitionModel:
+    increments, outputs = _read_expansion(arrays["increments"]), _read_expansion(arrays["outputs"])
+    max_log_noise, max_leverage = arrays["limits"].tolist()
+    error = float(arrays.get("error", 0))
+    return TransitionModel(increments, outputs, arrays["residuals"], max_log_noise, max_leverage, error)
 
 
 def _write_encoding(encoding: Encoding) -> Tree:
@@ -138,6 +148,7 @@ def _write_reward(reward: LearnedReward) -> Tree:
         "expansion": _write_expansion(reward.expansion),
         "range": np.array([reward.low, reward.high]),
         "control_cost": reward.control_cost and write_control_cost(reward.control_cost),
+        "compression": reward.compression and np.array([reward.compression.low, reward.compression.knee]),
     }
 
 
@@ -150,7 +161,8 @@ def _read_reward(arrays: Tree, set_points: SetPoints) -> LearnedReward:
     control_cost = read_control_cost(arrays["control_cost"]) if "control_cost" in arrays else None
     assert control_cost is None or isinstance(control_cost, ActionCost)
     low, high = arrays["range"].tolist()
-    return KernelReward(start, _read_expansion(arrays["expansion"]), low, high, control_cost, set_points)
+    compression = Compression(*arrays["compression"].tolist()) if "compression" in arrays else None
+    return KernelReward(start, _read_expansion(arrays["expansion"]), low, high, control_cost, set_points, compression)
 
 
 def _write_termination(termination: TerminationModel) -> Tree:

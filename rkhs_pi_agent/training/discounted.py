@@ -25,7 +25,7 @@ from rkhs_pi_agent.tuning import Schedule
 
 
 def refit_gap(done: int, schedule: Schedule) -> float:
-    return schedule.gap_per_root * done**0.5 if done else schedule.first_refit
+    return max(schedule.gap_per_root * done**0.5, schedule.gap_share * done) if done else schedule.first_refit
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Discounted(Modelling):
         if state.problem.deadline:  # it ends every path, so the discount need only keep values finite
             return 1 - 0.1 / state.problem.deadline[0]
         steps = min(schedule.look_ahead * state.episode_steps, schedule.settling * self._error_steps)
+        if self.last_model and self.last_model.alternatives:
+            steps = min(steps, schedule.rough_look_ahead * self.last_model.repeat)
         return 1 - 1 / min(max(steps, schedule.min_look_ahead), schedule.max_look_ahead)
 
     @property
@@ -112,7 +114,7 @@ class Discounted(Modelling):
         schedule, rows, is_first = self.state.tuning.schedule, len(self.sample), not (self._last and self._last.policy)
         steps = max(refit_gap(rows, schedule), rows if is_first else self.state.new)
         iterations = np.clip(steps / schedule.steps_per_iteration, schedule.min_iterations, schedule.max_iterations)
-        return int(iterations * (multiple + is_first))
+        return int(iterations * (multiple + is_first) * self.growth)
 
     def _simulate(self, controller: Controller, starts: Array, steps: Array) -> Array | None:
         model, policy = self.model, controller.policy

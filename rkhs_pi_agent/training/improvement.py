@@ -7,9 +7,11 @@ import numpy as np
 
 from rkhs_pi_agent.control.controller import Controller
 from rkhs_pi_agent.data.behaviour import policy_ratios
+from rkhs_pi_agent.data.chains import successors
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, evenly
 from rkhs_pi_agent.solvers.discounted.iteration import Improvement, solve_discounted
+from rkhs_pi_agent.solvers.discounted.observed import ObservedPaths
 from rkhs_pi_agent.solvers.discounted.regulation import best_gaussian, first_as_good, with_regulator
 from rkhs_pi_agent.solvers.discounted.starting import passive_policy
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
@@ -42,7 +44,8 @@ def _iterated(setup: Setup, start: StationaryPolicy, iterations: int, max_step: 
     """Descent is noisy, and may end on a fixed point that earns nothing. So a long solve keeps its best round."""
     tuning, observed = setup.modelling.state.tuning, _weighted(setup, start)
     rounds = 1 if setup.regime is EXPLORING or max_step < np.inf else min(1 + iterations // 40, 3)
-    solve = partial(solve_discounted, setup.objective, setup.origins, max_step=max_step, settings=tuning.iteration)
+    paths, objective, origins = _observed_paths(setup, start), setup.objective, setup.origins
+    solve = partial(solve_discounted, objective, origins, max_step=max_step, settings=tuning.iteration, paths=paths)
     results: list[Improvement] = []  # the latest first
     for _ in range(rounds):
         results.insert(0, solve(start, iterations // rounds, setup.attitude.optimism, observed, setup.rng))
@@ -87,8 +90,20 @@ def _weighted(setup: Setup, policy: StationaryPolicy) -> tuple[Windows, Array] |
     if setup.modelling.state.settings.weights == "none":
         return None
     few = setup.windows[evenly(len(setup.windows), 6_000)]
-    rows, positions = np.unique(few.rows, return_inverse=True)
-    steps = setup.modelling.sample[rows]
-    return few, policy_ratios(
-        steps, policy.mean_action(steps.states), np.where(few.rows < 0, -1, positions), policy.actor.choices
-    )
+    return few, _ratios(setup, policy, few)
+
+
+def _observed_paths(setup: Setup, policy: StationaryPolicy) -> ObservedPaths | None:
+    """Where a rough model may miss how a sparse reward was earned, and the agent is free to try that again."""
+    state, model, windows = setup.modelling.state, setup.model, setup.windows
+    is_free = not (setup.objective.prior or model.moves) and state.settings.weights != "none"
+    if not (is_free and model.alternatives and model.has_sparse_reward):
+        return None
+    ratios = _ratios(setup, policy, windows)
+    return ObservedPaths.of(setup.objective, windows, successors(setup.modelling.sample), ratios)
+
+
+def _ratios(setup: Setup, policy: StationaryPolicy, windows: Windows) -> Array:
+    rows, positions = np.unique(windows.rows, return_inverse=True)
+    steps, positions = setup.modelling.sample[rows], np.where(windows.rows < 0, -1, positions)
+    return policy_ratios(steps, policy.mean_action(steps.states), positions, policy.actor.choices)

@@ -73,6 +73,12 @@ class Modelling:
             return last
         return self.fit(self.sample, last if self.filter == self.last_filter else None)
 
+    @property
+    def growth(self) -> float:
+        """A factor on the solver's size and effort. It passes 1 only where there is much data, and error left."""
+        capacity, windows = self.state.tuning.capacity, min(len(self.sample), self.state.tuning.time_scale.max_windows)
+        return max(windows / capacity.usual_windows, 1) ** capacity.growth_power if self.model.alternatives else 1
+
     def fit(self, sample: Sample, last: PlantModel | None) -> PlantModel:
         state, unit = self.state, self.reward_scale.unit
         cost = None if self.filter and self.filter.rate is not None else state.problem.control_cost
@@ -84,6 +90,7 @@ class Modelling:
             state.new if last else len(sample),
             state.generator(2),
             learn_reward=state.cost is None and (bool(np.isfinite(sample.costs).any()) or not state.task_began),
+            has_requirements=bool(state.problem.requirements.limits or state.problem.requirements.track),
             restart=last is None or self.is_outgrown or self.reward_scale != last.reward_scale,
             filter_=self.filter,
             tuning=state.tuning,

@@ -30,10 +30,14 @@ FROM_A_LOG = Regime(0.05, -2.0, 0.2, 0.5)  # its policy has never been tried, so
 
 
 def bonus_for(state: LearningState, model: PlantModel, windows: Windows, regime: Regime) -> Bonus:
-    """Episodes often terminate at a contact, so the model's errors then earn and cost nothing."""
+    """Episodes often terminate at a contact, so the model's errors then earn and cost nothing.
+
+    An ensemble's members restrain a policy that can be tried, and caution would only keep it from touching anything.
+    """
     if model.termination:
         return Bonus(regime.information)
-    weight = (regime is EXPLORING) * _curiosity(state, model) - regime.caution
+    is_cautious = not model.alternatives or regime is FROM_A_LOG or state.has_baseline
+    weight = (regime is EXPLORING) * _curiosity(state, model) - is_cautious * regime.caution
     return Bonus.of(model.transition, windows[evenly(len(windows), 2_000)], regime.information, weight)
 
 

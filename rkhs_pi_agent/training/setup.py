@@ -14,7 +14,7 @@ from rkhs_pi_agent.numerics.arrays import Array
 from rkhs_pi_agent.solvers.discounted.origins import Origins, runaway_reward, with_new_set_points
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
 from rkhs_pi_agent.solvers.discounted.prior import BehaviourPrior
-from rkhs_pi_agent.solvers.discounted.shaping import shaped
+from rkhs_pi_agent.solvers.discounted.shaping import compressed, shaped
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 from rkhs_pi_agent.solvers.discounted.tracking import Tracker, best_tracker
 from rkhs_pi_agent.training.modelling import Modelling
@@ -62,15 +62,11 @@ class Setup:
             ceiling = max(rewards.max() * model.repeat / (1 - discount), model.termination.high, 0)
         if regime is EXPLORING:
             rewarded = successes(self.modelling.sample, state.episode_steps)[self.windows.rows.max(axis=0)]
+            reward = compressed(reward, rewards) if model.alternatives else reward
             reward = shaped(reward, self.windows, rewarded, model.set_points, unit, state.tuning.shaping)
         if self.tracker and model.moves and state.problem.requirements.move_cost is None:
             reward = with_move_cost(reward, self.tracker.move_cost, model.moves.rate)
-        reward, prior = with_limits(reward, state, model, unit), None
-        weight = FROM_A_LOG.prior if state.has_baseline else regime.prior
-        if weight and not (model.transition.is_linear or self.tracker):  # an affine model holds away from the data too
-            free = state.problem.spaces.action_radius > 0
-            prior = BehaviourPrior.of(self.modelling.sample, model.encoding, free, weight, self.rng)
-            prior = replace(prior, choices=state.problem.spaces.choices)
+        reward, prior = with_limits(reward, state, model, unit), self._prior()
         return Objective(
             model,
             reward,
@@ -83,6 +79,22 @@ class Setup:
             paths=state.tuning.paths,
             ceiling=ceiling,
         )
+
+    def _prior(self) -> BehaviourPrior | None:
+        """A log's or a baseline's; or else, where the model is rough, that of the agent's own latest actions.
+
+        An affine model holds away from the data too, and a rare reward has to be sought there.
+        """
+        state, model, sample = self.modelling.state, self.model, self.modelling.sample
+        weight, spaces = FROM_A_LOG.prior if state.has_baseline else self.regime.prior, state.problem.spaces
+        if not weight and model.alternatives and not (model.has_sparse_reward or spaces.choices):
+            settings = state.tuning.proximity
+            weight = settings.weight * max(1 - settings.free_actions / max(int(spaces.actions.free.sum()), 1), 0)
+            sample = sample[-int(settings.share * len(sample)) :]
+        if not weight or model.transition.is_linear or self.tracker:
+            return None
+        prior = BehaviourPrior.of(sample, model.encoding, spaces.action_radius > 0, weight, self.rng)
+        return replace(prior, choices=spaces.choices)
 
     @property
     def attitude(self) -> Regime:

@@ -26,11 +26,16 @@ def start_for(setup: Setup, last: Controller | None) -> StationaryPolicy:
         policy = _with_kernel(passive_policy(model), prior.mean)
     elif last and policy and not _carries_over(setup, last, policy):
         examples = partial(_examples, setup, last, policy)
-    start = starting_policy(model, setup.origins, policy, examples, state.settings.rank, setup.rng)
+    start = starting_policy(model, setup.origins, policy, examples, _metrics(setup), setup.rng)
     if setup.tracker and state.tuning.closed_form and not (policy and policy.actor.kernel.metrics):
         start = _with_kernel(start, KernelExpansion.affine(setup.tracker.gaussian.regulator.gain))
-        start = starting_policy(model, setup.origins, start, None, state.settings.rank, setup.rng)
+        start = starting_policy(model, setup.origins, start, None, _metrics(setup), setup.rng)
     return setup.in_users_units(start).choosing(state.problem.spaces.choices)
+
+
+def _metrics(setup: Setup) -> int:
+    modelling = setup.modelling
+    return metrics_for(len(setup.model.domain.low), modelling.state.settings.rank, modelling.growth)
 
 
 def _with_kernel(policy: StationaryPolicy, kernel: KernelExpansion) -> StationaryPolicy:
@@ -40,13 +45,12 @@ def _with_kernel(policy: StationaryPolicy, kernel: KernelExpansion) -> Stationar
 def _carries_over(setup: Setup, last: Controller, policy: StationaryPolicy) -> bool:
     """Whether its coordinates and its metrics still serve. If not, a new one is fitted to its examples."""
     modelling, model, scaled = setup.modelling, setup.model, setup.in_users_units(policy)
-    metrics = metrics_for(len(model.domain.low), modelling.state.settings.rank)
     return (
         (model is modelling.last_model or model.age > 0)
         and last.filter == modelling.filter
         and policy.encoding.equals(model.encoding)
         and (policy.unit, policy.offset) == (scaled.unit, scaled.offset)
-        and max(policy.actor.kernel.metrics, policy.value.metrics) <= metrics
+        and max(policy.actor.kernel.metrics, policy.value.metrics) <= _metrics(setup)
     )
 
 

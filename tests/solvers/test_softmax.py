@@ -12,7 +12,7 @@ from rkhs_pi_agent.model.discounted.plant import fit_plant
 from rkhs_pi_agent.solvers.discounted.iteration import solve_discounted
 from rkhs_pi_agent.solvers.discounted.origins import Origins
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective
-from rkhs_pi_agent.solvers.discounted.starting import starting_policy
+from rkhs_pi_agent.solvers.discounted.starting import metrics_for, starting_policy
 
 GAMMA, GRID = 0.9, np.linspace(-2, 2, 401)
 
@@ -45,7 +45,7 @@ def test_it_finds_the_optimal_options_and_their_value(sizes, pushes, prices):
     sample = Sample(states[:, None], actions, actions, actions, -rewards, arrivals[:, None], zeros, ~no, no, zeros)
     model = fit_plant(sample, 1, None, None, count, rng)
     origins = Origins(model.encoding(sample.states), rewards, ~no, model.domain, rng)
-    start = starting_policy(model, origins, None, None, None, rng)
+    start = starting_policy(model, origins, None, None, metrics_for(1, None), rng)
     start = replace(start, actor=replace(start.actor, choices=choices))
 
     policy = solve_discounted(Objective(model, model.reward, GAMMA), origins, start, 80, 0.5, None, rng).policy

@@ -11,6 +11,7 @@ from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding, find_encoding
 from rkhs_pi_agent.filtering.filter import Filter
+from rkhs_pi_agent.filtering.relevance import LASTING, is_fleeting, persistence
 from rkhs_pi_agent.model.discounted.domain import Domain
 from rkhs_pi_agent.model.discounted.moves import Moves
 from rkhs_pi_agent.model.discounted.reward import LearnedReward, QuadraticReward, fit_reward
@@ -18,7 +19,7 @@ from rkhs_pi_agent.model.discounted.reward_scale import RewardScale
 from rkhs_pi_agent.model.discounted.set_points import SetPoints, sparsity, successes
 from rkhs_pi_agent.model.discounted.table import Table
 from rkhs_pi_agent.model.discounted.termination import TerminationModel, fit_termination
-from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_transition_model
+from rkhs_pi_agent.model.discounted.transition import TransitionModel, fit_ensemble
 from rkhs_pi_agent.model.discounted.windows import Windows, choose_repeat
 from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
 from rkhs_pi_agent.screening.inliers import inlier_mask
@@ -59,12 +60,21 @@ class PlantModel:
     sparsity: float  # the share of the running rewards that equal the lowest
     age: int  # the transitions that have come since it was last fitted from scratch
     moves: Moves | None = None
+    alternatives: tuple[TransitionModel, ...] = ()  # other fits of the dynamics, where those are hard to learn
     reward_scale: RewardScale = field(default_factory=RewardScale)  # which its rewards are in
     table: Table | None = None  # which stands in for the regressions, between discrete states
 
     @property
     def is_linear_quadratic(self) -> bool:
         return self.transition.is_linear and isinstance(self.reward, QuadraticReward) and self.termination is None
+
+    @property
+    def has_sparse_reward(self) -> bool:
+        return self.sparsity > 0.5
+
+    @property
+    def ensemble(self) -> tuple[TransitionModel, ...]:
+        return self.transition, *self.alternatives
 
     def at_single_steps(self) -> "PlantModel":
         """If affine: that model is as good for one step, and a high gain may be unstable when its action is held."""
@@ -123,24 +133,33 @@ def fit_plant(
     rng: np.random.Generator,
     *,
     learn_reward: bool = True,
+    has_requirements: bool = False,
     restart: bool = False,
     filter_: Filter | None = None,
     tuning: Tuning = TUNING,
 ) -> PlantModel:
     """Go on from the `last` model, since which `new` transitions have come, unless told to `restart`.
 
-    `filter_` is the one whose states the `sample` holds.
+    `filter_` is the one whose states the `sample` holds. If the problem `has_requirements`, any dimension may be read,
+    so none is left out for being fleeting.
     """
     age, warm = (last.age + new if last else 0), None if restart else last
-    if warm and not warm.encoding.has_structure_of(_encoding(sample, filter_, unwrapped=False)):
-        warm = None
-    encoding = warm.encoding if warm else _encoding(sample, filter_, unwrapped=learn_reward)
+    for_reward_alone = learn_reward and not has_requirements
+    if warm:  # which dimensions are fleeting is judged only at a restart, or a doubtful one would cause many
+        dropped = warm.encoding.left_out & for_reward_alone
+        if dropped.any():
+            dropped &= persistence(sample) < (1 + LASTING) / 2
+        warm = warm if warm.encoding.has_structure_of(_encoding(sample, filter_, False, dropped)) else None
+    if warm:
+        encoding = warm.encoding
+    else:
+        encoding = _encoding(sample, filter_, learn_reward, for_reward_alone and is_fleeting(sample))
     following, moves = successors(sample), Moves.of(filter_, encoding)
     tracks = moves is not None and len(moves.errors) > 0
     repeat = 1 if tracks else choose_repeat(sample, following, encoding, episode_steps, tuning.time_scale)
     windows = Windows.of(sample, following, encoding, repeat, tuning.time_scale)
-    ignored, before = moves.ignored if moves else np.zeros(0, int), last.transition if last else None
-    transition = fit_transition_model(windows, ignored, new, before, warm is None, tuning.capacity, rng)
+    ignored, before = moves.ignored if moves else np.zeros(0, int), last.ensemble if last else ()
+    transition, *alternatives = fit_ensemble(windows, ignored, new, before, warm is None, tuning.capacity, rng)
     domain = Domain.around(np.hstack([windows.states, windows.next_states]), 1 if transition.is_linear else MARGIN)
 
     if moves and tracks:
@@ -167,14 +186,15 @@ def fit_plant(
         sparsity(sample),
         age if warm else 0,
         moves,
+        tuple(alternatives),
     )
 
 
-def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool) -> Encoding:
+def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool, unwanted: Array | bool) -> Encoding:
     """What the filter adds to the readings keeps its zero, and is no angle."""
     encoding = find_encoding(sample, unwrapped)
     if filter_ is None:
-        return encoding.without_redundancy(sample, len(encoding.centre))
+        return encoding.without_redundancy(sample, len(encoding.centre), unwanted)
     dimensions = np.arange(len(encoding.centre))
     added, is_action = dimensions >= len(filter_.readout.centre), np.isin(dimensions, filter_.last_action)
     periods = np.where(added, 0, encoding.periods)
@@ -185,7 +205,7 @@ def _encoding(sample: Sample, filter_: Filter | None, unwrapped: bool) -> Encodi
         periods=periods,
         newer=np.full(len(dimensions), -1),
         unit=np.where(is_action | (periods > 0), 1, encoding.unit),
-    ).without_redundancy(sample, len(filter_.readout.centre))
+    ).without_redundancy(sample, len(filter_.readout.centre), unwanted)
 
 
 def _set_points(sample: Sample, following: Array, encoding: Encoding, episode_steps: int) -> SetPoints:

@@ -7,6 +7,7 @@ import numpy as np
 from rkhs_pi_agent.data.control_cost import ActionCost
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.model.discounted.compression import Compression
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.numerics.arrays import Array, columns, evenly
 from rkhs_pi_agent.numerics.expansion.descent import Rates
@@ -25,11 +26,12 @@ class KernelReward:
     high: float
     control_cost: ActionCost | None
     set_points: SetPoints
+    compression: Compression | None = None  # the scale that both expansions are on
 
     def __call__(self, next_states: Array, increments: Array, actions: Array) -> Array:
         """(d, n), (d, n), (k, n) -> (n,)."""
-        inputs = _inputs(self.set_points, next_states, increments, actions)
-        rewards = self.expansion(inputs)[0].clip(self.low, self.high)
+        rewards = self.expansion(_inputs(self.set_points, next_states, increments, actions))[0]
+        rewards = (self.compression.undo(rewards) if self.compression else rewards).clip(self.low, self.high)
         return rewards - self.control_cost(actions.T) if self.control_cost else rewards
 
 
@@ -93,8 +95,8 @@ def fit_reward(
     shape = min(shapes, key=error, default=None)
     if shape and error(shape) < exact:
         return shape
-    start = last.start if isinstance(last, KernelReward) else None
-    kernel = _fit_kernel(_inputs(set_points, *steps), sample, control_cost, set_points, new, start, rng)
+    earlier = last if isinstance(last, KernelReward) else None
+    kernel = _fit_kernel(_inputs(set_points, *steps), sample, control_cost, set_points, new, earlier, rng)
     return shape if shape and kernel.start and error(shape) < error(kernel) else kernel
 
 
@@ -116,7 +118,7 @@ def _fit_kernel(
     control_cost: ActionCost | None,
     set_points: SetPoints,
     new: int,
-    start: KernelExpansion | None,
+    last: KernelReward | None,
     rng: np.random.Generator,
 ) -> KernelReward:
     """Half of each batch is drawn by distance from the median reward, so that a rare one is not averaged away."""
@@ -125,9 +127,11 @@ def _fit_kernel(
     if high - low <= 1e-6 * np.abs(sample.costs).max():
         constant = KernelExpansion.constant(len(inputs), rewards[:1])
         return KernelReward(None, constant, low, high, control_cost, set_points)
+    if compression := Compression.of(rewards):
+        rewards = compression(rewards)
     rarity = np.abs(rewards - np.median(rewards))
     start = fit_expansion(
-        start,
+        last.start if last and bool(last.compression) == bool(compression) else None,
         inputs,
         rewards[None],
         rng,
@@ -138,7 +142,8 @@ def _fit_kernel(
     )
     errors = rewards - start(inputs)
     refinement = Posterior.of(start, inputs, errors, robust_counts(np.abs(errors[0]))).mean
-    return KernelReward(start, start.with_weights(start.weights + refinement), low, high, control_cost, set_points)
+    refined = start.with_weights(start.weights + refinement)
+    return KernelReward(start, refined, low, high, control_cost, set_points, compression)
 
 
 def _inputs(set_points: SetPoints, next_states: Array, increments: Array, actions: Array) -> Array:

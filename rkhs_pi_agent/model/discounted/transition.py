@@ -4,9 +4,13 @@
 
 Here f is the mean increment per step, s the log size of its residuals, and ε a residual drawn from the data.
 The leverage ℓ(x, u) is the posterior variance of f, in units of one observation's: small near the data.
+
+Where much error is left, as at contacts, a policy learns to profit by it. Fits from other random starts err in other
+ways, so there the model is an ensemble of them.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +20,7 @@ from rkhs_pi_agent.numerics.expansion.descent import robust
 from rkhs_pi_agent.numerics.expansion.fitting import Posterior, fit_expansion, robust_counts
 from rkhs_pi_agent.numerics.expansion.function import KernelExpansion
 from rkhs_pi_agent.numerics.robust import robust_least_squares
+from rkhs_pi_agent.numerics.threads import together
 from rkhs_pi_agent.tuning import Capacity
 
 
@@ -26,6 +31,7 @@ class TransitionModel:
     residuals: Array  # (d, n): ε
     max_log_noise: float
     max_leverage: float  # well above that of the data; beyond it, a prediction is not to be trusted
+    error: float = 0.0  # of f on held-out windows, in standard deviations of the increments
 
     @property
     def is_linear(self) -> bool:
@@ -39,13 +45,32 @@ class TransitionModel:
         return outputs[:size], noise, np.einsum("mn,mn->n", deviations, deviations)
 
 
-def fit_transition_model(
+def fit_ensemble(
     windows: Windows,
     ignored: Array,
     new: int,
-    last: TransitionModel | None,
+    last: tuple[TransitionModel, ...],
     restart: bool,
     capacity: Capacity,
+    rng: np.random.Generator,
+) -> list[TransitionModel]:
+    """It grows with the data while the held-out error is large. Less is enough to keep the `last` one."""
+    fit, earlier = partial(_fit_member, windows, ignored, new, capacity), last[0] if last else None
+    first = fit(earlier, restart, rng)
+    if first.is_linear or first.error < capacity.rough * (0.7 if len(last) > 1 else 1):
+        return [first]
+    count = min(len(windows) // capacity.windows_per_member, capacity.max_members - 1)
+    starts = [*((each, restart) for each in last[1:]), *[(earlier, True)] * count][:count]
+    return [first, *together(partial(fit, *start, own) for start, own in zip(starts, rng.spawn(count), strict=True))]
+
+
+def _fit_member(
+    windows: Windows,
+    ignored: Array,
+    new: int,
+    capacity: Capacity,
+    last: TransitionModel | None,
+    restart: bool,
     rng: np.random.Generator,
 ) -> TransitionModel:
     """The last `new` windows came after the `last` fit. A `restart` takes only the size from that.
@@ -68,7 +93,7 @@ def fit_transition_model(
     else:
         metrics = max(last.increments.metrics - 2, capacity.min_metrics) if last else capacity.max_metrics
     metrics = min(metrics, capacity.max_metrics, 2 + len(full) // capacity.windows_per_metric)
-    steps = 100 + int(capacity.steps_per_window * min(new, 5_000))
+    steps = 100 + int(capacity.steps_per_window * min(new if start else max(new, len(full) / 8), 5_000))
     held_out = np.arange(len(full)) // 13 % 10 == 4  # in stretches, since neighbouring windows overlap
     descended = fit_expansion(
         start, inputs, targets, rng, metrics=metrics, steps=steps, loss=robust, odds=~held_out, landmark_odds=misses
@@ -95,6 +120,7 @@ def fit_transition_model(
         residuals=residuals * np.minimum(1, 3 / sizes_of(residuals)),
         max_log_noise=float(np.quantile(fitted[size], 0.99)),
         max_leverage=max(1.0, 3 * float(np.quantile((fitted[size + 1 :] ** 2).sum(axis=0), 0.95))),
+        error=float(sizes[held_out].mean()) if held_out.any() else 0.0,
     )
 
 

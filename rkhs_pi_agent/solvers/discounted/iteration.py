@@ -21,6 +21,7 @@ from rkhs_pi_agent.numerics.threads import together
 from rkhs_pi_agent.solvers.discounted import softmax
 from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.correction import discounted_correction
+from rkhs_pi_agent.solvers.discounted.observed import ObservedPaths
 from rkhs_pi_agent.solvers.discounted.origins import Origins
 from rkhs_pi_agent.solvers.discounted.path_integral import Objective, Targets, path_integral
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
@@ -43,11 +44,12 @@ def solve_discounted(
     rng: np.random.Generator,
     max_step: float = np.inf,
     settings: Iteration = TUNING.iteration,
+    paths: ObservedPaths | None = None,
 ) -> Improvement:
     """Improve on `start`, by at most `max_step` in any action.
 
     An unknown state is worth the quantile `optimism` of the buffered states' values. `observed` are windows and their
-    importance weights, which correct the model.
+    importance weights, which correct the model. The best of the observed `paths` are imitated.
     """
     actor, value, buffered = replace(start.actor, regulator=None), start.value, origins.buffered(512)
     unit, trust = np.full(len(actor.kernel.weights), objective.step), np.nan
@@ -66,8 +68,12 @@ def solve_discounted(
             correction, trust = discounted_correction(objective, actor, value, *observed, rng)
             objective = replace(objective, correction=correction if trust > settings.min_trust else None)
 
-        # 2. Draw origins, and get targets for π and V from paths that set out there.
-        targets = integral(objective, actor, value, origins.draw(settings.origins), rng)
+        # 2. Draw origins, and get targets for π and V from paths that set out there. Add the best observed ones.
+        targets = integral(objective.on_member(done), actor, value, origins.draw(settings.origins), rng)
+        if paths:
+            if done % settings.imitation.per_estimate == 0:
+                examples = paths.examples(value, settings.imitation)
+            targets = examples.added_to(targets, settings.imitation.origins, objective.ceiling, rng)
         recent.append(near(targets, start.actor, max_step * objective.step))
         for states, chances in targets.reached:
             origins.add(states, chances)

@@ -62,6 +62,10 @@ class Origins:
         parts = (rest, recency), (mixture.rewarding, excess), (mixture.starts, first)
         self._cumulative = np.cumsum(sum(share * odds / odds.sum() for share, odds in parts if odds.any()))
 
+    def __len__(self) -> int:
+        """The buffered states."""
+        return self._states.shape[1]
+
     def draw(self, count: int) -> Array:
         rng, mixture = self._rng, self._mixture
         imagined = int(mixture.imagined * count) if self._imagined else 0

@@ -8,7 +8,7 @@ S a path's discounted reward plus the value V = λ log Ψ̄ at its end,
 The weighted mean of S would do for V if the model were exact. It is not, and that mean selects for its errors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -47,6 +47,11 @@ class Objective:
     paths: Paths = TUNING.paths
     ceiling: float = np.inf  # no state is worth more
     correction: KernelExpansion | None = None  # what a step of the policy earns beyond the model's account
+
+    def on_member(self, turn: int) -> "Objective":
+        """With the ensemble's members by turns, so that the policy gains nothing by the errors of any one."""
+        ensemble = self.model.ensemble
+        return replace(self, model=replace(self.model, transition=ensemble[turn % len(ensemble)]))
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
-"""A log's behaviour policy as the prior of the control, as in KL control: a step pays for leaving it.
+"""The behaviour policy as the prior of the control, as in KL control: a step pays for leaving it.
 
     cost = w max(z² − 1, 0),    z² = the mean over the action's entries of (u − μ(x))² (1 / σ² − 3)
 
-μ and σ are regressed on the log. The 3 is the precision of uniformly random actions: a log of those has tried
-everything, and sets no bounds. Nothing else stops a policy that is never tried from exploiting the model.
+μ and σ are regressed on a log, or on the agent's own latest actions. The 3 is the precision of uniformly random
+actions: those have tried everything, and set no bounds. Nothing else stops a policy that is never tried from
+exploiting the model.
 
 For discrete actions μ holds probabilities, and z² is the log of how much rarer an option is than under random ones.
 """

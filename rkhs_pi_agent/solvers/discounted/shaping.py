@@ -1,4 +1,4 @@
-"""Directed exploration while a reward is rare: a pull towards the states where it has been seen.
+"""Rewards that lead exploration: a narrow peak compressed, or a pull to the states where a rare one was seen.
 
 A few rewarded transitions are too few for the model to find the way back to them, so the reward gives paths no
 slope. The pull is a distance to their mean, mostly along the dimensions in which they stand out from the rest,
@@ -7,11 +7,21 @@ and along the errors from any set-points.
 
 import numpy as np
 
+from rkhs_pi_agent.model.discounted.compression import Compression
 from rkhs_pi_agent.model.discounted.plant import Reward
 from rkhs_pi_agent.model.discounted.set_points import SetPoints
 from rkhs_pi_agent.model.discounted.windows import Windows
 from rkhs_pi_agent.numerics.arrays import Array, spread
 from rkhs_pi_agent.tuning import Shaping
+
+
+def compressed(reward: Reward, seen: Array) -> Reward:
+    """`reward` on the scale of a `Compression`, if those `seen` call for one. It keeps their mean and deviation."""
+    if not (compression := Compression.of(seen)):
+        return reward
+    gain = float(seen.std() / compression(seen).std())
+    offset = float(seen.mean() - gain * compression(seen).mean())
+    return lambda points, increments, actions: offset + gain * compression(reward(points, increments, actions))
 
 
 def shaped(

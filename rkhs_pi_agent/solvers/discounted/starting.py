@@ -13,6 +13,8 @@ from rkhs_pi_agent.solvers.discounted.actor import Actor
 from rkhs_pi_agent.solvers.discounted.origins import Origins
 from rkhs_pi_agent.solvers.discounted.stationary import StationaryPolicy
 
+BUFFERED_PER_STEP = 60  # of the descent that carries a policy over: more data has taught it more
+
 Examples = Callable[[], tuple[Array, Array, Array]]
 """Encoded states, (d, n), with a policy's actions, (k, n), and values, (1, n)."""
 
@@ -31,28 +33,29 @@ def starting_policy(
     origins: Origins,
     last: StationaryPolicy | None,
     examples: Examples | None,
-    rank: int | None,
+    metrics: int,
     rng: np.random.Generator,
 ) -> StationaryPolicy:
     """The `last` policy, with room to improve. Given its `examples`, it is fitted to them on new metrics."""
     states, passive = origins.buffered(4_096), passive_policy(model)
-    metrics, last = metrics_for(len(states), rank), last or passive
+    last = last or passive
     pair, regulator = [last.actor.kernel, last.value], last.actor.regulator
     if examples:
         known, *targets = examples()
-        pair, regulator = [_distilled(known, each, metrics, rng) for each in targets], None
+        steps = len(origins) // BUFFERED_PER_STEP
+        pair, regulator = [_distilled(known, each, metrics, steps, rng) for each in targets], None
     kernel, value = (
         each.rescaled(states.mean(axis=1), spread(states)).grown(metrics, states, None, rng) for each in pair
     )
     return replace(passive, actor=replace(passive.actor, kernel=kernel, regulator=regulator), value=value)
 
 
-def metrics_for(dimensions: int, rank: int | None) -> int:
-    return -(-rank // LANDMARKS_PER_METRIC) if rank else int(np.clip(dimensions // 2 + 2, 4, 8))
+def metrics_for(dimensions: int, rank: int | None, growth: float = 1) -> int:
+    return -(-rank // LANDMARKS_PER_METRIC) if rank else int(growth * np.clip(dimensions // 2 + 2, 4, 8))
 
 
-def _distilled(states: Array, targets: Array, metrics: int, rng: np.random.Generator) -> KernelExpansion:
+def _distilled(states: Array, targets: Array, metrics: int, steps: int, rng: np.random.Generator) -> KernelExpansion:
     """Descent alone leaves errors that would lose what the old policy could do, so a ridge solution follows it."""
-    fitted = fit_expansion(None, states, targets, rng, metrics=metrics, steps=0)
+    fitted = fit_expansion(None, states, targets, rng, metrics=metrics, steps=steps)
     refinement = Posterior.of(fitted, states, targets - fitted(states), np.ones(states.shape[1]), ridge=1.0).mean
     return fitted.with_weights(fitted.weights + refinement)
