@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,13 +34,16 @@ class Group(Section):
     budget_scale: float = 1.0
     headline: str = ""
     perfect_sensors: bool = False
+    settings: dict[str, Any] = field(default_factory=dict)  # the agent's, for an ablation
 
     def series(self) -> dict[str, Series]:
         run, scale = self.setup.groups[self.group][0], self.budget_scale * self.setup.budget_scale
-        variant = Variant(budget_scale=scale, perfect_sensors=self.perfect_sensors)
+        variant = Variant(self.settings, scale, perfect_sensors=self.perfect_sensors)
         folder, seeds = self.setup.out / self.group / variant.folder, self.setup.seeds(self.seeds)
         return {
-            task.name: Series(partial(run, variant.sensed(task), variant.steps(task), {}), folder / task.name, seeds)
+            task.name: Series(
+                partial(run, variant.sensed(task), variant.steps(task), self.settings), folder / task.name, seeds
+            )
             for task in self._tasks()
         }
 
