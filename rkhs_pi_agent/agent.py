@@ -584,15 +584,17 @@ class RKHSPI(SB3Members):
         observation_names: Sequence[str] | None = None,
         action_names: Sequence[str] | None = None,
         findings: Sequence[str] = (),
+        period: float | None = None,
     ) -> ExportReport:
         """Write the controller as NAME.onnx, or as NAME.c with NAME.h, after checking it on the buffer's episodes.
 
         The names, one for each entry, go into the header or the metadata. Print the result for the check's outcome.
-        `findings` are reasons not to trust the controller, which the files and the result repeat as warnings.
+        `findings` are reasons not to trust the controller, which the files and the result repeat as warnings. They
+        also state any `period` at which the transitions were sampled.
         """
         self._catch_up()
         normalised = self._current_normalization() is not None
-        return export_policy(self._learner, path, observation_names, action_names, normalised, findings)
+        return export_policy(self._learner, path, observation_names, action_names, normalised, findings, period)
 
     def to_minari(self, dataset_id: str, **metadata: Any) -> Any:
         """Write the buffer as a local Minari dataset. `metadata` goes to `minari.create_dataset_from_buffers`."""

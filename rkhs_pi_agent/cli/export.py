@@ -27,6 +27,11 @@ def execute(options: argparse.Namespace) -> None:
             raise ValueError(f"no model in {str(source)!r}: give a directory that was the --out of fit or train")
         source = source / MODEL
     fit, agent = read_record(source.parent) if source.name == MODEL else Recorded(), RKHSPI.load(source)
-    print(
-        agent.export(options.out, observation_names=fit.observations, action_names=fit.actions, findings=fit.findings)
+    report = agent.export(
+        options.out,
+        observation_names=fit.observations,
+        action_names=fit.actions,
+        findings=fit.findings,
+        period=fit.period,
     )
+    print(report)

@@ -68,6 +68,7 @@ def export_policy(
     action_names: Sequence[str] | None = None,
     normalised: bool = False,
     findings: Sequence[str] = (),
+    period: float | None = None,
 ) -> ExportReport:
     """`normalised` says that `predict` takes VecNormalize's observations. The export never does."""
     path, solution, spaces = user_path(path), learner.solution, learner.problem.spaces
@@ -78,7 +79,7 @@ def export_policy(
         raise ValueError("the agent has no policy to export yet: call learn(), or observe() and refit()")
     policy, flat = exportable(solution.policy), flatten(solution.controller)
     distilled = policy if isinstance(policy, RegressedPolicy) and policy.is_distilled else None
-    notes = _notes(flat, draft_of is _c_draft, bool(distilled), normalised)
+    notes = _notes(flat, draft_of is _c_draft, bool(distilled), normalised, period)
     interface = replace(Interface.of(spaces, observation_names, action_names, findings), notes=notes)
     draft, transitions = draft_of(flat, interface, path), learner.buffer.transitions
 
@@ -115,8 +116,10 @@ def _c_draft(flat: FlatController, interface: Interface, path: Path) -> _Draft:
             return _Draft(files, GraphRuntime.in_numpy(flat), f"the same arithmetic in NumPy ({error})")
 
 
-def _notes(flat: FlatController, in_c: bool, distilled: bool, normalised: bool) -> tuple[str, ...]:
-    notes = []
+def _notes(
+    flat: FlatController, in_c: bool, distilled: bool, normalised: bool, period: float | None
+) -> tuple[str, ...]:
+    notes = [f"The sampling period is {period:.4g}, in seconds or in the log's own unit of time."] if period else []
     if flat.has_memory:
         use = "from a state that was initialised" if in_c else "with zeros as its memory, and then with next_memory"
         notes.append(f"The controller has memory: step it once in each sampling period, starting each run {use}.")

@@ -53,6 +53,7 @@ class Recorded:
     observations: list[str] | None = None
     actions: list[str] | None = None
     findings: tuple[str, ...] = ()  # the diagnosis's, and then the warnings
+    period: float | None = None
 
 
 def read_record(directory: Path) -> Recorded:
@@ -63,6 +64,8 @@ def read_record(directory: Path) -> Recorded:
     try:
         record = json.loads(path.read_bytes())
         columns, findings = record["columns"], record.get("findings", []) + record.get("warnings", [])
-        return Recorded(columns["observations"], columns["actions"], tuple(findings))
+        return Recorded(
+            columns["observations"], columns["actions"], tuple(findings), float(record.get("period") or 0) or None
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"cannot read {str(path)!r} ({error!r}): undo any edit, or fit again") from error

@@ -9,6 +9,7 @@ from rkhs_pi_agent.diagnosis import excitation
 from rkhs_pi_agent.diagnosis.declarations import contradicts_control_cost, horizon_contradiction
 from rkhs_pi_agent.diagnosis.findings import Diagnosis, DiagnosisWarning
 from rkhs_pi_agent.diagnosis.held_out import MIN_ROWS
+from rkhs_pi_agent.diagnosis.violations import unreachable_set_point
 from rkhs_pi_agent.interop.declarations import Declarations
 from rkhs_pi_agent.training.learner import Learner
 
@@ -77,10 +78,11 @@ def warn_of_loose_bounds(learner: Learner) -> None:
 
 
 def warn_of_findings(learner: Learner, diagnose: bool, stacklevel: int = 3) -> None:
-    """One warning, of the rows that were left out and, with `diagnose`, of whatever else is wrong."""
+    """One warning, of rows left out, of a set point out of reach and, with `diagnose`, of whatever else is wrong."""
     screened = learner.snapshot().screened
     diagnosis = learner.diagnose(refit=False) if diagnose and len(screened.sample) >= MIN_ROWS else None
     if diagnosis is None:
         diagnosis = Diagnosis(np.nan, np.nan, np.nan, np.nan, changed_at=screened.change, violations=learner.violations)
-    if sentences := [*filter(None, [screened.warning()]), *diagnosis.findings()]:
+    short = unreachable_set_point(learner.problem, learner.controller.guard, learner.buffer.transitions.observations)
+    if sentences := [*filter(None, [screened.warning(), short]), *diagnosis.findings()]:
         warnings.warn(" ".join(sentences), DiagnosisWarning, stacklevel=stacklevel)

@@ -1,5 +1,7 @@
 """Limits, and learning from the user's own controller."""
 
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from toys import PI, Centre, Reach, Tank, run, transitions
 from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.control.guard import Guard
 from rkhs_pi_agent.diagnosis.findings import DiagnosisWarning
+from rkhs_pi_agent.diagnosis.violations import unreachable_set_point
 from rkhs_pi_agent.filtering.filter import Readout
 from rkhs_pi_agent.filtering.geometry import Geometry
 
@@ -66,6 +69,18 @@ def test_limits_hold_while_learning_from_a_baseline_and_after(taught):
     assert highest(taught) < LIMIT and taught.diagnose().violations == 0
     assert_it_rests_just_inside(taught)
     assert asked == 500 == len(taught._learner.baseline.asked) and taught._learner.baseline.resets == 5
+
+
+def test_a_set_point_that_the_guard_keeps_it_from_is_named_with_the_level_that_is_held(taught):
+    problem, guard = taught._learner.problem, taught._learner.controller.guard
+    assert unreachable_set_point(problem, guard, np.array([[0.3, 0.45]])) is None
+    sentence = unreachable_set_point(problem, guard, np.array([[0.3, 0.45], [0.3, 0.599]]))
+    held = float(re.search(r"at about ([\d.]+), short of the set point 0.599", sentence)[1])
+    assert run(taught, Tank(aim=lambda _: 0.599))[0][-20:, 0].mean() == pytest.approx(held, abs=0.004)
+    with pytest.warns(DiagnosisWarning, match="short of the set point 0.7"):
+        RKHSPI(
+            env=Tank(aim=lambda t: (0.4, 0.7)[t // 25 % 2]), seed=100, track={0: 1}, limits={0: (None, LIMIT)}
+        ).learn(250)
 
 
 def test_exploration_begins_close_to_the_baseline_and_ends_better(taught):

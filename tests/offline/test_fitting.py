@@ -87,6 +87,7 @@ def test_the_manuals_commands_lead_to_controllers_as_good_as_riccatis(manual):
     ):
         assert mean_return(controller) / best < 1.1
     assert "Read 1,485 transitions in 15 episodes" in output and "predicted for the policy" in output
+    assert "The sampling period is 0.1," in (directory / "policy.h").read_text()
     assert 'action[1]  "Force 2", from -5 to 5' in (directory / "policy.h").read_text()
     assert (directory / "runs/plant/predictions.png").read_bytes().startswith(b"\x89PNG")
 
