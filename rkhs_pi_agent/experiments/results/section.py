@@ -33,7 +33,7 @@ class Section(ABC):
     title: str
     method: str
     seeds: int = 3
-    alone: bool = False  # it reads the wall clock, so nothing may run beside it
+    alone: bool = False  # it reads the wall clock or the process's memory, so nothing may run beside it
     always_shown: bool = False  # for its baselines, even before the agent is measured
 
     @abstractmethod
