@@ -12,6 +12,7 @@ from rkhs_pi_agent.numerics.arrays import Array, evenly, standardised
 from rkhs_pi_agent.tuning import Caution
 
 STEPS_CHECKED = 8  # for each limit
+LASTING_SHARE = 0.5  # of its lasting effect, that a move must have regained after an inverse response
 
 
 def fit_guard(
@@ -95,6 +96,19 @@ def _errors(identified: Identified, predictor: Predictor) -> Array:
 
 
 def _steps_to_check(slopes: Array, is_sure: Array, first: int, last: int, settings: Caution) -> Array:
+    """Under an inverse response, only those on which a move has its lasting effect.
+
+    To keep the limit on the earlier ones, the guard would push the plant further towards it.
+    """
+    steps, lasting = _early_steps(slopes, is_sure, first, last, settings), slopes[-1]
+    shares = slopes @ lasting / (lasting @ lasting + 1e-300)
+    if not (len(steps) and -1 < shares[steps].min() < 0):
+        return steps
+    turned = int(np.flatnonzero(shares < LASTING_SHARE)[-1]) + 1
+    return _early_steps(slopes, is_sure, turned, turned, settings) if turned + 2 < len(slopes) else np.array([turned])
+
+
+def _early_steps(slopes: Array, is_sure: Array, first: int, last: int, settings: Caution) -> Array:
     """Past the dead time, for a few times as long as a move takes to have its full rate of effect, as a stop will.
 
     A step on which the action has next to no effect yet would call for a violent one.

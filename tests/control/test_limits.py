@@ -83,6 +83,31 @@ def test_a_set_point_that_the_guard_keeps_it_from_is_named_with_the_level_that_i
         ).learn(250)
 
 
+class Drum(Tank):
+    """Opening the valve first lowers the level that is read, as cold water does in a boiler's drum."""
+
+    def reset(self, **keywords):
+        self.opening = self.lagging = self.start
+        return super().reset(**keywords)
+
+    def step(self, action):
+        self.opening = self.pipe[0] / 10
+        self.lagging += 0.25 * (self.opening - self.lagging)
+        return super().step(action)
+
+    def observe(self):
+        return super().observe() + np.array([self.level - self.lagging, 0]) * 4
+
+
+def test_the_guard_does_not_chase_an_inverse_response_past_the_limit():
+    env = Drum(aim=lambda t: (0.35, 0.5, 0.4, 0.52)[t // 50 % 4], length=200)
+    agent = RKHSPI(env=env, seed=100, track={0: 1}, limits={0: (None, LIMIT)}, baseline=PI()).learn(800)
+    guard = agent._learner.controller.guard
+    levels = run(agent, Drum(aim=lambda _: 0.8, length=200))[0][:, 0]
+    assert (guard.slopes > 0).all() and highest(agent) < LIMIT
+    assert levels.max() < LIMIT and levels[-1] > 0.45
+
+
 def test_exploration_begins_close_to_the_baseline_and_ends_better(taught):
     strays = np.abs(5 * (transitions(taught).actions[:, 0] + 1) - taught._learner.baseline.asked)
     assert 0 < strays[:100].max() < 0.5 < strays[300:].max()
