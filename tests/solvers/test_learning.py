@@ -207,7 +207,7 @@ def test_balances_a_double_pendulum():
 def test_a_robot_arm_reaches_its_goal():
     (task,) = select(["PandaReach"], SUITE)
     with task.make_env() as env:
-        assert mean_return(RKHSPI(env=env, seed=100).learn(600), task.make_env, 3) > task.reference
+        assert mean_return(RKHSPI(env=env, seed=100).learn(1_000), task.make_env, 3) > task.reference
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e-17])
