@@ -130,7 +130,10 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
     best, estimate = evidence.best_tried(tried, state.candidates[-1].controller)
     fresh = solver.candidate(near=best)
     is_near = np.sqrt(np.mean(evidence.differences(fresh.controller, best) ** 2)) <= state.tuning.trials.max_step
-    if is_near and (evidence.simulate is None or improves(evidence.estimate(fresh), estimate, evidence.gain(estimate))):
+    losers = [evidence.estimate(each, best.controller) for each in tried if each is not best]
+    if is_near and (
+        evidence.simulate is None or improves(evidence.estimate(fresh), estimate, evidence.gain(estimate), losers)
+    ):
         return _solution(state, solver, fresh, best, estimate), replace(fresh, number=best.number)
     return _solution(state, solver, best, best, estimate), best
 

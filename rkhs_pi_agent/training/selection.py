@@ -58,6 +58,11 @@ class Estimate:
     def value(self) -> float:
         return float(self.paths.mean() + self.bias)
 
+    @property
+    def miss(self) -> float:
+        """The size of the bias, beyond what luck explains."""
+        return max(abs(self.bias) - 2 * float(np.sqrt(self.variance)), 0)
+
     def lead_over(self, other: "Estimate") -> tuple[float, float]:
         """On the model, and its standard error."""
         leads = self.paths - other.paths
@@ -172,14 +177,15 @@ class Evidence:
         return max(0.1 * self.steps * usual, 0.3 * abs(best) * bool(self.sample.ended.any()), 1e-300)
 
 
-def improves(fresh: Estimate, tried: Estimate, gain: float) -> bool:
+def improves(fresh: Estimate, tried: Estimate, gain: float, losers: Sequence[Estimate] = ()) -> bool:
     """Whether the model's case for an untried policy is worth the risk to the tried one's `gain`.
 
     A model that was wrong about the trial may also miss how the new policy fails, so it then has to promise much.
+    So does one that flatters any of the `losers`: the winner's trial alone is the one on which it looks best.
     """
     lead, error = fresh.lead_over(tried)
-    miss = max(abs(tried.bias) - 2 * np.sqrt(tried.variance), 0)
-    return lead >= error + max(miss / 2, min(10 * miss, gain / 4))
+    worst = max([tried.miss, *(each.miss for each in losers if each.bias < 0)])
+    return lead >= error + max(tried.miss / 2, min(10 * worst, gain / 4))
 
 
 def is_clearly_worse(fresh: Estimate, earlier: Estimate) -> bool:

@@ -68,6 +68,14 @@ def test_an_untried_policy_must_lead_by_more_than_the_model_has_erred():
     assert not is_clearly_worse(Estimate(paths - 0.01), Estimate(paths))
 
 
+def test_a_model_that_flattered_a_loser_must_promise_much():
+    paths = np.linspace(-5, 5, 20)
+    winner, flattered, unlucky = Estimate(paths, 0.0, 0.0), Estimate(paths, -80.0, 0.0), Estimate(paths, -80.0, 50.0**2)
+    assert not improves(Estimate(paths + 1), winner, 100, [unlucky, flattered])
+    assert improves(Estimate(paths + 1), winner, 100, [unlucky])
+    assert improves(Estimate(paths + 30), winner, 100, [flattered])
+
+
 @pytest.mark.parametrize(("skill", "is_a_finding"), [(1.0, True), (9.8, False)])
 def test_a_policy_clearly_worse_than_episodes_seen_is_a_finding(skill, is_a_finding):
     (tried,) = candidates(10.0)
