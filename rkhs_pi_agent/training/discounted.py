@@ -55,6 +55,13 @@ class Discounted(Modelling):
             return self._controller(None)
         return self._controller(improve(Setup(self, EXPLORING, self.discount), self._last, self._iterations(1)).policy)
 
+    def after(self, tried: Candidate) -> "Discounted":
+        """A warm start keeps the errors by which a single model has flattered a trial, so that one is fitted afresh."""
+        may_err = self.model.age and not (self.model.alternatives or self.model.transition.is_linear)
+        if may_err and tried.controller.filter == self.filter and self.evidence.flatters(tried):
+            return replace(self, must_restart=True)
+        return self
+
     def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
         state, schedule = self.state, self.state.tuning.schedule
         is_log = not (near or for_trial) and np.mean(self.sample.actors == LOGGED) > 0.5

@@ -43,6 +43,9 @@ class Solver(Protocol):
     def exploring(self) -> Controller:
         """It seeks what the model does not know."""
 
+    def after(self, tried: Candidate) -> "Solver":
+        """The solver for the next trial."""
+
     def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
         """It shuns that, and is a short step from `near`."""
 
@@ -100,6 +103,7 @@ def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     tried = list(filter(solver.evidence.has_tried, state.candidates))
     if len(tried) > 1 and solver.evidence.has_lost(tried[-1], *tried[:-1]):
         near = solver.evidence.best_tried(tried, tried[-1].controller)[0]
+    solver = solver.after(tried[-1]) if tried else solver
     candidate = solver.candidate(near, for_trial=True)
     diagnosis = solver.validation(candidate.controller)
     return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis, next_leeway(state)), candidate

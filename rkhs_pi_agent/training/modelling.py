@@ -23,6 +23,7 @@ from rkhs_pi_agent.training.state import LearningState
 class Modelling:
     state: LearningState
     may_restart: bool = False
+    must_restart: bool = False  # the model, but not the filter
 
     @cached_property
     def last_model(self) -> PlantModel | None:
@@ -69,7 +70,8 @@ class Modelling:
     @cached_property
     def model(self) -> PlantModel:
         state, last = self.state, self.last_model
-        if last and not state.new and state.seen > state.task_began and self.reward_scale == last.reward_scale:
+        is_current = not (state.new or self.must_restart) and state.seen > state.task_began
+        if last and is_current and self.reward_scale == last.reward_scale:
             return last
         return self.fit(self.sample, last if self.filter == self.last_filter else None)
 
@@ -91,7 +93,7 @@ class Modelling:
             state.generator(2),
             learn_reward=state.cost is None and (bool(np.isfinite(sample.costs).any()) or not state.task_began),
             has_requirements=bool(state.problem.requirements.limits or state.problem.requirements.track),
-            restart=last is None or self.is_outgrown or self.reward_scale != last.reward_scale,
+            restart=last is None or self.must_restart or self.is_outgrown or self.reward_scale != last.reward_scale,
             filter_=self.filter,
             tuning=state.tuning,
         )

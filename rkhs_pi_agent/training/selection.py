@@ -53,6 +53,7 @@ class Estimate:
     paths: Array  # on the model, from starts that all candidates share
     bias: float = 0.0  # what real episodes earned beyond that
     variance: float = np.inf  # of the bias, by the model's own noise
+    difficulty: float = 1.0  # of the episodes' starts: 0 for the easiest on the model, and 1 for the mean or harder
 
     @property
     def value(self) -> float:
@@ -112,15 +113,28 @@ class Evidence:
             return Estimate(paths)
         modelled, factor = modelled.reshape(PATHS_PER_EPISODE, -1), self.steps / steps.sum()
         bias = factor * (episodes.returns[own] - modelled.mean(axis=0)).sum()
-        return Estimate(paths, float(bias), float(factor**2 * modelled.var(axis=0, ddof=1).sum()))
+        variance = factor**2 * modelled.var(axis=0, ddof=1).sum()
+        ease = (factor * modelled.mean(axis=0).sum() - paths.mean()) / (paths.max() - paths.mean() + 1e-30)
+        return Estimate(paths, float(bias), float(variance), 1 - float(np.clip(ease, 0, 1)))
+
+    def flatters(self, candidate: Candidate) -> bool:
+        """Whether its real episodes lack a quarter of the gain that the model promises."""
+        estimate = self.estimate(candidate)
+        return estimate.bias < 0 and estimate.miss > self.gain(Estimate(estimate.paths)) / 4
 
     def best_tried(self, candidates: Sequence[Candidate], stand_in: Controller | None) -> tuple[Candidate, Estimate]:
-        """A bias that the model's noise explains is luck, and is shrunk by that much."""
+        """A bias that the model's noise explains is luck, and is shrunk by that much.
+
+        An easy start leaves most of a policy untried, and that part is taken to fall short as the other trials did.
+        """
         estimates = [self.estimate(each, stand_in) for each in candidates]
         usual = np.mean([each.bias**2 for each in estimates]) + 1e-300
-        values = [each.paths.mean() + each.bias * usual / (usual + each.variance) for each in estimates]
+        shortfalls = np.array([each.miss * (each.bias < 0) for each in estimates])
+        untried = [1 - each.difficulty for each in estimates] * (shortfalls.sum() - shortfalls)
+        untried /= max(len(estimates) - 1, 1)
+        values = [each.paths.mean() + each.bias * usual / (usual + each.variance) for each in estimates] - untried
         best = len(values) - 1 - int(np.argmax(values[::-1]))
-        return candidates[best], estimates[best]
+        return candidates[best], replace(estimates[best], bias=estimates[best].bias - untried[best])
 
     def baseline_leads(self, estimate: Estimate, tried: Candidate) -> bool:
         """The `tried` candidate's paths on the model show how hard the baseline's starts were."""

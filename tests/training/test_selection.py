@@ -1,5 +1,6 @@
 """Trials, and choosing among candidates, against a simulator that is made up."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from toys import Centre, Faulty, run, transitions
@@ -8,6 +9,7 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.data.buffer import BASELINE, EXPLORING, FIRST_TRIAL
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.diagnosis.findings import Diagnosis
+from rkhs_pi_agent.training.discounted import Discounted
 from rkhs_pi_agent.training.selection import Estimate, Evidence, improves, is_clearly_worse
 from rkhs_pi_agent.training.state import Candidate
 
@@ -44,6 +46,21 @@ def test_the_model_takes_out_the_luck_of_the_start():
     unlucky, lucky = pair = candidates(1.0, 1.0)
     best, estimate = evidence_of((unlucky.number, -50, 3.0), (lucky.number, 50, 2.0)).best_tried(pair, None)
     assert best is unlucky and estimate.value == pytest.approx(3 * STEPS)
+
+
+def test_a_trial_from_an_easy_start_shares_the_shortfall_of_the_others():
+    failed, tested, untested = tried = candidates(20.0, 20.0, 21.0)
+    episodes = [(failed.number, 0, 1.0), (tested.number, 0, 20.0), (untested.number, 9, 21.0)]
+    assert evidence_of(*episodes).best_tried(tried, None)[0] is tested
+    assert evidence_of(*episodes[1:]).best_tried(tried[1:], None)[0] is untested
+    best, estimate = evidence_of(*episodes[::2]).best_tried(tried[::2], None)
+    assert best is untested and estimate.bias == pytest.approx(-19 * STEPS)
+
+
+@pytest.mark.parametrize(("skill", "flatters"), [(2.0, True), (9.0, False), (30.0, False)])
+def test_a_model_flatters_a_trial_that_lacks_much_of_the_promised_gain(skill, flatters):
+    (tried,) = candidates(10.0)
+    assert evidence_of((EXPLORING, 0, 0.0), (tried.number, 0, skill)).flatters(tried) == flatters
 
 
 def test_an_untried_candidate_has_the_models_word():
@@ -120,3 +137,10 @@ def test_learning_goes_on_after_an_error_in_a_trial():
         agent.learn(300)
     assert transitions(agent).actors[-1] >= FIRST_TRIAL
     assert transitions(agent.learn(300)).actors[295] == EXPLORING
+
+
+@pytest.mark.parametrize("flatters", [False, True])
+def test_a_kernel_model_that_flattered_a_trial_is_fitted_afresh(monkeypatch, flatters):
+    state = RKHSPI(env=gym.make("Pendulum-v1"), seed=100).learn(400)._learner.snapshot()
+    monkeypatch.setattr(Evidence, "flatters", lambda *_: flatters)
+    assert (Discounted(state).after(state.candidates[-1]).model.age == 0) == flatters
