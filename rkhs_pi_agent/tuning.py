@@ -96,7 +96,7 @@ class Memory:
 
 @dataclass(frozen=True)
 class TimeScale:
-    move: float = 0.6  # how far a window should move the state, in standard deviations
+    move: float = 0.55  # how far a window should move the state, in standard deviations: longer ones blur contacts
     max_repeat: int = 6
     min_decisions: int = 60  # in an episode
     max_windows: int = 50_000  # bounds the time and memory of a fit

@@ -11,6 +11,7 @@ import numpy as np
 from rkhs_pi_agent.data.chains import chains
 from rkhs_pi_agent.data.sample import Sample
 from rkhs_pi_agent.filtering.encoding import Encoding
+from rkhs_pi_agent.model.discounted.set_points import successes
 from rkhs_pi_agent.numerics.arrays import Array, evenly, spread, standardised
 from rkhs_pi_agent.tuning import TUNING, TimeScale
 
@@ -61,10 +62,18 @@ class Windows:
 def choose_repeat(sample: Sample, following: Array, encoding: Encoding, episode_steps: int, scale: TimeScale) -> int:
     """As many steps as move the state by `TimeScale.move`, provided that most windows are then full.
 
-    Noise moves a state too, but does not add up, so each number of steps is measured for itself.
+    A long rest at a goal hides how fast the plant moves on the way there, so that way is also measured by itself.
     """
     longest = max(min(scale.max_repeat, episode_steps // scale.min_decisions), 1)
-    paths = chains(following, evenly(len(sample), 10_000), longest)
+    rows, succeeded = np.arange(len(sample)), successes(sample, episode_steps)
+    return min(
+        _steps_to_move(sample, chains(following, each[evenly(len(each), 10_000)], longest), encoding, scale)
+        for each in ([rows, rows[~succeeded]] if 0 < succeeded.mean() < 1 else [rows])
+    )
+
+
+def _steps_to_move(sample: Sample, paths: Array, encoding: Encoding, scale: TimeScale) -> int:
+    """Noise moves a state too, but does not add up, so each number of steps along the `paths` is measured apart."""
     paths = paths[: max(((paths >= 0).mean(axis=1) > 0.5).sum(), 1)]
     states = encoding(sample.states[paths[0]])
     moves = [encoding(sample.next_states[rows[rows >= 0]]) - states[:, rows >= 0] for rows in paths]
