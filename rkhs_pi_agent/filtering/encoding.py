@@ -109,8 +109,8 @@ class Encoding:
 
 def find_encoding(sample: Sample, unwrapped: bool) -> Encoding:
     """Find the frames and the angles that wrap; with `unwrapped`, also the angles that count on past a turn."""
-    readings = np.vstack([sample.states, sample.next_states])
-    low, high = readings.min(axis=0), readings.max(axis=0)
+    low = np.minimum(sample.states.min(axis=0), sample.next_states.min(axis=0))
+    high = np.maximum(sample.states.max(axis=0), sample.next_states.max(axis=0))
     size = np.maximum(-low, high)
     constant = high - low <= np.maximum(1e-6 * size, min(1e-13 * size.max(), 1e-14))
     newer = newer_frames(sample.states, sample.next_states)

@@ -40,7 +40,7 @@ class MemoryTest:
         seen = [self._readings, *(actions[part].mean(axis=0).T for part in parts)]
         without, with_memory = (
             _held_out_errors(inputs, self._changes.sum(axis=0).T, self.rng).mean(axis=2).min(axis=0) + 0.03
-            for inputs in (seen, [*seen, self.past.read(readout)[0][paths[0]].T])
+            for inputs in (seen, [*seen, self.past.read_at(readout, paths[0]).T])
         )
         ratios = np.sort(np.log(with_memory / without))
         return max(float(1 - np.exp(ratios[: -(-len(ratios) // 2)].mean()) - 2 / np.sqrt(paths.shape[1])), 0.0)

@@ -36,6 +36,11 @@ class Past:
         """The changes that led to the states of `rows`, newest first: (m, lags, d + k)."""
         return self.changes[chains(self.preceding, rows, lags + 1)[1:].T]
 
+    def read_at(self, readout: Readout, rows: Array) -> Array:
+        """The `readout` at the states of a few `rows`, (len(rows), m)."""
+        of_changes = np.tensordot(self.lagged(rows, len(readout.lagged)), readout.lagged)
+        return readout.of_levels(self.sample.states[rows], self.last_actions[rows]) + of_changes
+
     def read(self, readout: Readout) -> tuple[Array, Array]:
         """The `readout` at each row's state and at its next state, each (n, m)."""
         sample, rows = self.sample, np.arange(len(self.sample))

@@ -43,23 +43,19 @@ def fit_predictor(sample: Sample, preceding: Array, usable: Array) -> Predictor:
     periods = wrap_periods(sample.states[rows], sample.actions[rows], sample.next_states[rows])
     rows = rows[evenly(len(rows), 2_000)]
     lags = int(np.clip(len(rows) // (SCREENING.rows_per_gain * sample.actions.shape[1]), 1, SCREENING.action_lags))
-    actions, unknown = _latest_actions(sample.actions, preceding, lags)
+    latest = chains(preceding, np.arange(len(sample)), lags)
+    actions = np.pad(sample.actions, ((0, 1), (0, 0)))  # zeros for row −1, before an episode's start
 
     states, next_states = sample.states[rows], sample.next_states[rows]
     features, moves = on_circles(states, periods), _short_way(next_states - states, periods)
     features *= quantile(np.abs(features).T, 0.75) > 0.01  # an entry that is mostly at rest has too few rows
-    design = np.column_stack([features, actions[rows], np.ones(len(rows))])
+    design = np.column_stack([features, *actions[latest[:, rows]], np.ones(len(rows))])
     weights = 1 / np.maximum(np.abs(np.hstack([states, next_states])).max(axis=1), SCREENING.surprise)
     fitted = robust_least_squares(weights * design.T, weights * moves.T, usual=1 - 3 * SCREENING.bulk).T
     dynamics, gains, constant = np.split(fitted, [features.shape[1], -1])
-    return Predictor(sample, periods, dynamics, actions @ gains + constant, unknown @ np.abs(gains))
-
-
-def _latest_actions(actions: Array, preceding: Array, lags: int) -> tuple[Array, Array]:
-    """Side by side, (n, lags × k), with zero for those before an episode's start; and which those are."""
-    rows = chains(preceding, np.arange(len(actions)), lags)
-    unknown = np.repeat(rows.T < 0, actions.shape[1], axis=1)
-    return np.hstack([*actions[rows]]) * ~unknown, unknown
+    gains = gains.reshape(lags, -1, gains.shape[1])
+    forcing = sum((actions[each] @ gain for each, gain in zip(latest, gains, strict=True)), constant)
+    return Predictor(sample, periods, dynamics, forcing, (latest.T < 0) @ np.abs(gains).sum(axis=1))
 
 
 def _short_way(moves: Array, periods: Array) -> Array:

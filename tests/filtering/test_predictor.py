@@ -10,7 +10,7 @@ from rkhs_pi_agent import RKHSPI
 from rkhs_pi_agent.filtering.filter import Readout
 from rkhs_pi_agent.filtering.geometry import Geometry
 from rkhs_pi_agent.filtering.history import History
-from rkhs_pi_agent.filtering.past import filtered
+from rkhs_pi_agent.filtering.past import Past, filtered
 from rkhs_pi_agent.filtering.predictor import Predictor
 
 seeds = st.integers(0, 2**16)
@@ -129,3 +129,6 @@ def test_the_filter_gives_the_same_states_online_as_on_the_buffer(seed, delay, c
     assert len(kept) > steps * count / 2
     np.testing.assert_allclose(seen.states, np.vstack(before)[kept], atol=1e-6)
     np.testing.assert_allclose(seen.next_states, np.vstack(after)[kept], atol=1e-6)
+    past = Past.of(state.sample, filter_.readout.geometry, filter_.readout.resting)
+    rows = np.arange(0, len(state.sample), 3)
+    np.testing.assert_allclose(past.read_at(filter_.readout, rows), past.read(filter_.readout)[0][rows], atol=1e-6)
