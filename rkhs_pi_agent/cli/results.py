@@ -17,6 +17,7 @@ from rkhs_pi_agent.experiments.suite.run import run_agent
 from rkhs_pi_agent.experiments.tables import format_table, printable
 
 PAGE, README, BASELINES = Path("docs/results.md"), Path("README.md"), Path("docs/benchmark")
+PUBLISHED, TRIALS = BASELINES / "agent", Path("runs/results")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     instead("--list", action="store_true", help="run nothing: list the sections, and the runs that they lack")
     instead("--render", action="store_true", help="run nothing: write the page from what is saved")
     add("--refresh", action="store_true", help="also run again what another commit measured, except the baselines")
-    add_seed_options(parser, seeds=None, out="runs/results")
+    add_seed_options(parser, seeds=None, out=f"{PUBLISHED}; {TRIALS} under --first-seed or --budget-scale")
+    parser.set_defaults(out=None)
     add_first_seed_option(parser)
     add("--budget-scale", type=positive, default=1.0, metavar="F", help="a factor on the suites' steps (default: 1)")
     add(
@@ -40,6 +42,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     if not BASELINES.is_dir():
         raise ValueError(f"the baselines' results are in {str(BASELINES)!r}: run this at the top of a checkout")
+    options.out = options.out or (TRIALS if _is_trial(options) else PUBLISHED)
     sections = published.sections(Setup(options.out, BASELINES, _groups(), options.first_seed, options.budget_scale))
     if unknown := [name for name in options.sections if name not in sections]:
         raise ValueError(f"there is no section {unknown[0]!r}: choose from {', '.join(sections)}")
@@ -62,6 +65,10 @@ def execute(options: argparse.Namespace) -> None:
         raise ValueError(f"{failures} of the runs failed, as listed above. The same command tries them again")
 
 
+def _is_trial(options: argparse.Namespace) -> bool:
+    return bool(options.first_seed or options.budget_scale != 1)
+
+
 def _groups() -> Groups:
     scored = {"suite": suite.SUITE, "held-out": suite.HELD_OUT, **suite.SCORED_GROUPS}
     run = partial(run_agent, beside_sac=False)
@@ -81,8 +88,7 @@ def _run(calls: Mapping[Path, Call], jobs: int, commit: str) -> int:
 def _write(sections: Sequence[Section], options: argparse.Namespace) -> None:
     if not any(map(page.is_measured, sections)):
         raise ValueError(f"{str(options.out)!r} holds no results, so no page was written: run a section first")
-    is_trial = options.first_seed or options.budget_scale != 1
-    path = options.page or (options.out / PAGE.name if is_trial else PAGE)
+    path = options.page or (options.out / PAGE.name if _is_trial(options) else PAGE)
     page.write_page(sections, path)
     if path == PAGE:
         page.update_readme(sections, README)

@@ -82,7 +82,7 @@ def checkout(tmp_path, monkeypatch):
 
 def test_the_page_and_the_readme_give_what_was_measured(checkout):
     assert checkout.run() == 0
-    run = json.loads(Path("runs/results/suite/default/reach/0.json").read_text())
+    run = json.loads(Path("docs/benchmark/agent/suite/default/reach/0.json").read_text())
     assert f"mean of the medians is **{TOY.normalise(run['score']):.2f}**" in checkout.page
     assert f"{run['candidate']} (1) |" in checkout.page and Path("docs/images/toys.png").exists()
     assert "| ours | cost | 12 (30) ✗ | ≤ 10 | 3 | LQR (2), path integral (1) |" in checkout.page
@@ -116,6 +116,7 @@ def test_a_trial_or_a_mistake_leaves_the_published_page_alone(checkout, capsys):
     assert "choose from toys, costs" in capsys.readouterr().err
     assert checkout.run("costs", "--first-seed", "100") == 0
     assert "A trial" in Path("runs/results/results.md").read_text(encoding="utf-8")
+    assert not Path("docs/benchmark/agent").exists()
     assert not Path("docs/results.md").exists() and "old" in Path("README.md").read_text()
 
 
