@@ -79,7 +79,8 @@ class Settings:
             raise TypeError(f"RKHSPI has no setting {name!r}: {hint}")
         if ignored := sorted(keywords.keys() & NETWORK_SETTINGS):
             warnings.warn(
-                f"RKHSPI ignores {', '.join(ignored)}, which only SB3's own algorithms use: remove them",
+                f"RKHSPI ignores {', '.join(ignored)}, which only SB3's own algorithms use: "
+                f"remove {'them' if len(ignored) > 1 else 'it'}",
                 stacklevel=3,
             )
         settings = cls(**{name: value for name, value in keywords.items() if name in names})

@@ -118,7 +118,10 @@ def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
     )
     if defect and defect.total:
         raise ValueError(f"no policy can be fitted to this log: {defect.cause}. Check the columns, or {SHORT_TEST}")
-    if left_out := learner.snapshot().screened.warning(log.origins.describe):
+    screened = learner.snapshot().screened
+    if log.set_points:  # the rewards come from the readings, so only those can be at fault
+        screened = replace(screened, wild_rewards=np.arange(0))
+    if left_out := screened.warning(log.origins.describe):
         warnings.warn(left_out, DiagnosisWarning, stacklevel=3)
     learner.solve()  # `refit` would first solve for an exploring policy, which seeks the model's gaps
     judging = Judging(log, learner, np.random.default_rng(learner.seed))

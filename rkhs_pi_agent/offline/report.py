@@ -97,7 +97,8 @@ class FitReport:
 
     def _errors(self) -> Iterator[str]:
         names, steps = list(map(repr, self.names)), max(each.steps[-1] for each in self.predictions)
-        yield f"RMS error on held-out episodes, predicting up to {steps} steps from the inputs alone ({self.model}):"
+        ahead = f"up to {steps} steps" if steps > 1 else "one step"
+        yield f"RMS error on held-out episodes, predicting {ahead} from the inputs alone ({self.model}):"
         for name, error, baseline in zip(names, self.errors, self.no_change_errors, strict=True):
             yield f"  {name:<{max(map(len, names))}}  {error:<9.3g} (assuming no change: {baseline:.3g})"
 
