@@ -4,6 +4,7 @@ import json
 import warnings
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -22,6 +23,8 @@ from rkhs_pi_agent.offline.signals import Signals
 from rkhs_pi_agent.offline.smoothed import Smoothed
 from rkhs_pi_agent.offline.time_scale import find_stride, strided
 from rkhs_pi_agent.offline.tracking import tracking_settings
+from rkhs_pi_agent.screening import screen
+from rkhs_pi_agent.training.learner import Learner
 
 TRACKED = np.array([[0, 1]])
 
@@ -90,6 +93,19 @@ def test_a_pi_loops_log_gives_a_better_controller_that_answers_the_weather(tmp_p
         new, old = (oven(each, set_points, weather=outside) for each in (acting(agent, lambda *seen: seen), pi()))
         assert np.abs(new["T"] - set_points).mean() < 0.7 * np.abs(old["T"] - set_points).mean()
         assert np.abs(np.diff(new["Q"])).max() < 8.001
+
+
+@pytest.mark.parametrize("is_logged", [False, True])
+def test_only_a_logged_reward_is_called_wild(monkeypatch, recwarn, is_logged):
+    monkeypatch.setattr(screen, "wild_rewards", lambda sample, _: np.arange(len(sample)) == 7)
+    monkeypatch.setattr(Learner, "solve", Mock(side_effect=InterruptedError))  # the warning comes before it
+    columns = oven(pi(), steps(5, 60))
+    columns["Q"] += np.random.default_rng(0).standard_normal(300)
+    columns["R"] = -np.abs(columns["T"] - columns["SP"])
+    aim = {"reward": "R"} if is_logged else {"target": {"T": "SP"}}
+    with pytest.raises(InterruptedError):
+        fit_log(read_log(columns, observations=["T", "SP"], actions="Q", action_bounds=(0, 100), **aim))
+    assert any("a wild reward" in str(each.message) for each in recwarn) == is_logged
 
 
 def test_a_number_is_tracked_without_offset_from_the_reading_alone(tmp_path):
