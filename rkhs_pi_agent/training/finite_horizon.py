@@ -91,9 +91,6 @@ class FiniteHorizon:
             self._policy(exploring=True) if self.state.settings.exploration == "optimistic" else None
         )
 
-    def after(self, tried: Candidate) -> "FiniteHorizon":
-        return self
-
     def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
         policy = self._policy(exploring=False)
         trust = policy.correction_trust if isinstance(policy, Plan) else np.nan

@@ -43,9 +43,6 @@ class Solver(Protocol):
     def exploring(self) -> Controller:
         """It seeks what the model does not know."""
 
-    def after(self, tried: Candidate) -> "Solver":
-        """The solver for the next trial."""
-
     def candidate(self, near: Candidate | None = None, for_trial: bool = False) -> Candidate:
         """It shuns that, and is a short step from `near`."""
 
@@ -102,8 +99,9 @@ def propose(state: LearningState) -> tuple[ExplorationState, Candidate]:
     solver, near = solver_for(state, may_restart=True), None
     tried = list(filter(solver.evidence.has_tried, state.candidates))
     if len(tried) > 1 and solver.evidence.has_lost(tried[-1], *tried[:-1]):
-        near = solver.evidence.best_tried(tried, tried[-1].controller)[0]
-    solver = solver.after(tried[-1]) if tried else solver
+        near = solver.evidence.best_tried(tried, tried[-1].controller).candidate
+    if tried and isinstance(solver, Discounted):
+        solver = solver.after(tried[-1])
     candidate = solver.candidate(near, for_trial=True)
     diagnosis = solver.validation(candidate.controller)
     return ExplorationState(state.seen, candidate.controller, solver.model, diagnosis, next_leeway(state)), candidate
@@ -131,10 +129,9 @@ def conclude(state: LearningState) -> tuple[Solution, Candidate]:
     evidence = solver.evidence
     if not (tried := list(filter(evidence.has_tried, state.candidates))):
         return solve(state)
-    best, estimate = evidence.best_tried(tried, state.candidates[-1].controller)
+    best, estimate, losers = evidence.best_tried(tried, state.candidates[-1].controller)
     fresh = solver.candidate(near=best)
     is_near = np.sqrt(np.mean(evidence.differences(fresh.controller, best) ** 2)) <= state.tuning.trials.max_step
-    losers = [evidence.estimate(each, best.controller) for each in tried if each is not best]
     if is_near and (
         evidence.simulate is None or improves(evidence.estimate(fresh), estimate, evidence.gain(estimate), losers)
     ):

@@ -8,6 +8,7 @@ the model takes out the luck of the start. A candidate without episodes has the 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,10 +65,21 @@ class Estimate:
         """The size of the bias, beyond what luck explains."""
         return max(abs(self.bias) - 2 * float(np.sqrt(self.variance)), 0)
 
+    @property
+    def shortfall(self) -> float:
+        """The miss, if the model promised too much."""
+        return self.miss if self.bias < 0 else 0.0
+
     def lead_over(self, other: "Estimate") -> tuple[float, float]:
         """On the model, and its standard error."""
         leads = self.paths - other.paths
         return float(leads.mean()), float(leads.std() / np.sqrt(len(leads)))
+
+
+class Winner(NamedTuple):
+    candidate: Candidate
+    estimate: Estimate
+    losers: list[Estimate]
 
 
 @dataclass(frozen=True)
@@ -120,21 +132,22 @@ class Evidence:
     def flatters(self, candidate: Candidate) -> bool:
         """Whether its real episodes lack a quarter of the gain that the model promises."""
         estimate = self.estimate(candidate)
-        return estimate.bias < 0 and estimate.miss > self.gain(Estimate(estimate.paths)) / 4
+        return estimate.shortfall > self.gain(Estimate(estimate.paths)) / 4
 
-    def best_tried(self, candidates: Sequence[Candidate], stand_in: Controller | None) -> tuple[Candidate, Estimate]:
+    def best_tried(self, candidates: Sequence[Candidate], stand_in: Controller | None) -> Winner:
         """A bias that the model's noise explains is luck, and is shrunk by that much.
 
         An easy start leaves most of a policy untried, and that part is taken to fall short as the other trials did.
         """
         estimates = [self.estimate(each, stand_in) for each in candidates]
         usual = np.mean([each.bias**2 for each in estimates]) + 1e-300
-        shortfalls = np.array([each.miss * (each.bias < 0) for each in estimates])
+        shortfalls = np.array([each.shortfall for each in estimates])
         untried = [1 - each.difficulty for each in estimates] * (shortfalls.sum() - shortfalls)
         untried /= max(len(estimates) - 1, 1)
         values = [each.paths.mean() + each.bias * usual / (usual + each.variance) for each in estimates] - untried
         best = len(values) - 1 - int(np.argmax(values[::-1]))
-        return candidates[best], replace(estimates[best], bias=estimates[best].bias - untried[best])
+        estimate = estimates.pop(best)
+        return Winner(candidates[best], replace(estimate, bias=estimate.bias - untried[best]), estimates)
 
     def baseline_leads(self, estimate: Estimate, tried: Candidate) -> bool:
         """The `tried` candidate's paths on the model show how hard the baseline's starts were."""
@@ -198,7 +211,7 @@ def improves(fresh: Estimate, tried: Estimate, gain: float, losers: Sequence[Est
     So does one that flatters any of the `losers`: the winner's trial alone is the one on which it looks best.
     """
     lead, error = fresh.lead_over(tried)
-    worst = max([tried.miss, *(each.miss for each in losers if each.bias < 0)])
+    worst = max([tried.miss, *(each.shortfall for each in losers)])
     return lead >= error + max(tried.miss / 2, min(10 * worst, gain / 4))
 
 

@@ -38,13 +38,13 @@ def candidates(*believed):
 
 def test_real_episodes_overrule_the_model():
     flattered, honest = pair = candidates(9.0, 2.0)
-    best, estimate = evidence_of((flattered.number, 0, 1.0), (honest.number, 0, 2.0)).best_tried(pair, None)
+    best, estimate, _ = evidence_of((flattered.number, 0, 1.0), (honest.number, 0, 2.0)).best_tried(pair, None)
     assert best is honest and estimate.value == pytest.approx(2 * STEPS)
 
 
 def test_the_model_takes_out_the_luck_of_the_start():
     unlucky, lucky = pair = candidates(1.0, 1.0)
-    best, estimate = evidence_of((unlucky.number, -50, 3.0), (lucky.number, 50, 2.0)).best_tried(pair, None)
+    best, estimate, _ = evidence_of((unlucky.number, -50, 3.0), (lucky.number, 50, 2.0)).best_tried(pair, None)
     assert best is unlucky and estimate.value == pytest.approx(3 * STEPS)
 
 
@@ -53,7 +53,7 @@ def test_a_trial_from_an_easy_start_shares_the_shortfall_of_the_others():
     episodes = [(failed.number, 0, 1.0), (tested.number, 0, 20.0), (untested.number, 9, 21.0)]
     assert evidence_of(*episodes).best_tried(tried, None)[0] is tested
     assert evidence_of(*episodes[1:]).best_tried(tried[1:], None)[0] is untested
-    best, estimate = evidence_of(*episodes[::2]).best_tried(tried[::2], None)
+    best, estimate, _ = evidence_of(*episodes[::2]).best_tried(tried[::2], None)
     assert best is untested and estimate.bias == pytest.approx(-19 * STEPS)
 
 
