@@ -118,10 +118,7 @@ def _fit(log: PlantLog, settings: dict[str, Any]) -> tuple[RKHSPI, FitReport]:
     )
     if defect and defect.total:
         raise ValueError(f"no policy can be fitted to this log: {defect.cause}. Check the columns, or {SHORT_TEST}")
-    screened = learner.snapshot().screened
-    if log.set_points:  # the rewards come from the readings, so only those can be at fault
-        screened = replace(screened, wild_rewards=np.arange(0))
-    if left_out := screened.warning(log.origins.describe):
+    if left_out := learner.snapshot().screened.warning(log.origins.describe):
         warnings.warn(left_out, DiagnosisWarning, stacklevel=3)
     learner.solve()  # `refit` would first solve for an exploring policy, which seeks the model's gaps
     judging = Judging(log, learner, np.random.default_rng(learner.seed))
@@ -151,6 +148,7 @@ def _tracking_what_it_can(log: PlantLog, settings: dict[str, Any]) -> PlantLog:
 
 def _observing(log: PlantLog, settings: dict[str, Any]) -> RKHSPI:
     agent = log.new_agent(track=log.track, **settings)
+    agent._learner.has_exact_rewards = bool(log.set_points)
     if not log.is_discrete:
         check_action_units(agent._spaces, log.transitions.actions)
     return agent.observe(*log.transitions.arrays())

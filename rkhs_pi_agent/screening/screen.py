@@ -34,13 +34,14 @@ class Screened:
         return f"Transitions were left out as outliers: {' and '.join(parts)}. Check the sensors." if parts else None
 
 
-def screen(sample: Sample) -> Screened:
+def screen(sample: Sample, has_exact_rewards: bool = False) -> Screened:
     if not len(sample):
         return Screened(sample, np.arange(0), np.arange(0), 0)
     following = successors(hashed(sample))
     scaled = robustly_scaled(sample, following)
     bad = bad_readings(scaled, following, overloaded(np.hstack([sample.states, sample.next_states])))
-    wild = wild_rewards(replace(scaled, costs=np.where(bad, np.nan, sample.costs)), following)
+    doubted = np.where(bad | has_exact_rewards, np.nan, sample.costs)
+    wild = wild_rewards(replace(scaled, costs=doubted), following)
     rows = np.flatnonzero(~(bad | wild) | (bad | wild).all())
     start = find_change(scaled[rows])
     kept = sample if len(rows[start:]) == len(sample) else sample[rows[start:]]

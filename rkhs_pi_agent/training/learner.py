@@ -51,6 +51,7 @@ class Learner:
     baseline: Any = None  # the user's controller
     interventions: int = 0  # the exploring actions that the guard has changed
     n_threads: int = 1
+    has_exact_rewards: bool = False  # they are computed from the readings, so none is screened out as wild
     on_trial: Candidate | None = field(default=None, init=False)
     _has_trials: bool = field(default=False, init=False)  # since the last solve
     _latest: LearningState | None = field(default=None, init=False, repr=False, compare=False)

@@ -101,6 +101,7 @@ class LearningState:
     task_began: int
     has_baseline: bool
     n_threads: int = 1
+    has_exact_rewards: bool = False
 
     @cached_property
     def clock(self) -> Clock:
@@ -108,7 +109,7 @@ class LearningState:
 
     @cached_property
     def screened(self) -> Screened:
-        return screen(self.problem.sample(self.transitions, self.clock))
+        return screen(self.problem.sample(self.transitions, self.clock), self.has_exact_rewards)
 
     @property
     def sample(self) -> Sample:

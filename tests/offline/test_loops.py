@@ -97,7 +97,7 @@ def test_a_pi_loops_log_gives_a_better_controller_that_answers_the_weather(tmp_p
 
 @pytest.mark.parametrize("is_logged", [False, True])
 def test_only_a_logged_reward_is_called_wild(monkeypatch, recwarn, is_logged):
-    monkeypatch.setattr(screen, "wild_rewards", lambda sample, _: np.arange(len(sample)) == 7)
+    monkeypatch.setattr(screen, "wild_rewards", lambda sample, _: np.isfinite(sample.costs).cumsum() == 7)
     monkeypatch.setattr(Learner, "solve", Mock(side_effect=InterruptedError))  # the warning comes before it
     columns = oven(pi(), steps(5, 60))
     columns["Q"] += np.random.default_rng(0).standard_normal(300)
