@@ -38,7 +38,8 @@ def reduced(predictor: Predictor, past: Past, usable: Array, lead: int, holds: b
     if own.levels.any():
         future -= _shown(terms, future, maps[lead], own, holds)
 
-    _, sizes, directions = np.linalg.svd(terms @ future / np.sqrt(len(rows)), full_matrices=False)
+    root = np.linalg.qr(terms, mode="r") / np.sqrt(len(rows))  # it has the same products, in far fewer rows
+    _, sizes, directions = np.linalg.svd(root @ future, full_matrices=False)
     count = min(int((sizes**2 > settings.min_share).sum()), MAX_HIDDEN, 3 * size + 2 * len(predictor.direct) + 4)
     outputs = np.hstack([maps[lead], future @ directions[:count].T / sizes[:count]])
     split = len(outputs) - len(own.levels)

@@ -9,6 +9,8 @@ from rkhs_pi_agent.screening.settings import SCREENING
 
 def overloaded(values: Array) -> Array:
     """The rows of `values`, (n, m), that hold an instrument's code for an overload, which no runaway has led up to."""
+    if -SCREENING.overload < values.min(initial=0) and values.max(initial=0) < SCREENING.overload:
+        return np.zeros(len(values), bool)
     sizes = np.abs(values, dtype=float)
     largest = sizes.max(axis=0, where=sizes < SCREENING.overload, initial=0)
     return ((sizes >= SCREENING.overload) & (SCREENING.smooth_gap * largest < SCREENING.overload)).any(axis=1)

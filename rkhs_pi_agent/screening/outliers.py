@@ -22,7 +22,8 @@ def bad_readings(sample: Sample, following: Array, known: Array) -> Array:
     if usable.sum() < max(SCREENING.min_rows, 4 * (sample.states.shape[1] + sample.actions.shape[1])):
         return flagged
     predictor, resolution = fit_predictor(sample, preceding, usable), _resolution(sample[usable])
-    misses = predictor.misses(np.arange(len(sample))[None])[0] * ~padded[:, None]
+    misses = predictor.step(sample.states, slice(None))[1]
+    misses[padded] = 0
 
     # The first round is too eager, and shows how large the real misses are: those that it leaves.
     usual = np.maximum(quantile(misses[usable].T, 1 - 4 * SCREENING.bulk), resolution)
@@ -53,18 +54,18 @@ def _bursts(predictor: Predictor, following: Array, misses: Array, limits: Array
     if not len(starts):
         return flagged
     rows, elsewhere = (chains(following, each, SCREENING.max_burst + 1) for each in (starts, evenly(len(misses), 300)))
-    deviations, drifts = predictor.misses(rows), predictor.misses(elsewhere)
-    lengths, off_course = np.zeros(len(starts), int), np.ones(len(starts), bool)
+    predicted, drifted = (predictor.step(predictor.sample.states[each[0]], each[0])[0] for each in (rows, elsewhere))
+    lengths, off_course, last = np.zeros(len(starts), int), np.arange(len(starts)), misses[starts]
     for step in range(1, (elsewhere >= 0).any(axis=1).sum()):
-        drift = quantile(drifts[step, elsewhere[step] >= 0].T, 0.75)
-        tolerance = np.maximum(limits, SCREENING.surprise * drift)
-        first, last, now = (deviations[[0, step - 1, step]] / tolerance).max(axis=2)
-        before = np.minimum(first, last)
-        off_course &= rows[step] >= 0
-        lengths[off_course & (now < before / 2) & (now < np.maximum(1, before / 10))] = step + 1
-        off_course &= now > 1
-        if not off_course.any():
+        drifted, drifts = predictor.step(drifted, elsewhere[step])
+        tolerance = np.maximum(limits, SCREENING.surprise * quantile(drifts[elsewhere[step] >= 0].T, 0.75))
+        predicted, deviations = predictor.step(predicted, rows[step, off_course])
+        first, latest, now = ((each / tolerance).max(axis=1) for each in (misses[starts[off_course]], last, deviations))
+        before, goes_on = np.minimum(first, latest), rows[step, off_course] >= 0
+        lengths[off_course[goes_on & (now < before / 2) & (now < np.maximum(1, before / 10))]] = step + 1
+        if not (stays := goes_on & (now > 1)).any():
             break
+        off_course, predicted, last = off_course[stays], predicted[stays], deviations[stays]
     for burst, length in zip(rows.T[lengths > 0], lengths[lengths > 0], strict=True):
         flagged[burst[:length]] |= ~flagged[burst[0]]  # a prediction that sets out from a bad reading shows nothing
     return flagged

@@ -26,15 +26,12 @@ class Predictor:
     forcing: Array  # B u + c on each row
     slack: Array  # the most that the unknown actions before an episode's start can add to that
 
-    def misses(self, rows: Array) -> Array:
-        """The sizes of the errors, (steps, n, d), of open-loop predictions along `rows`, (steps, n)."""
-        predicted, misses = self.sample.states[rows[0]], []
-        for row in rows:
-            allowance = 1 + np.abs(predicted).max(axis=1, keepdims=True) / SCREENING.precise_within
-            predicted = predicted + on_circles(predicted, self.periods) @ self.dynamics + self.forcing[row]
-            errors = _short_way(self.sample.next_states[row] - predicted, self.periods)
-            misses.append((np.abs(errors) - self.slack[row]).clip(0) / allowance)
-        return np.array(misses)
+    def step(self, states: Array, rows: Array | slice) -> tuple[Array, Array]:
+        """The predictions from `states`, (n, d), under the actions of `rows`, and the sizes of their errors."""
+        allowance = 1 + np.abs(states).max(axis=1, keepdims=True) / SCREENING.precise_within
+        predicted = states + on_circles(states, self.periods) @ self.dynamics + self.forcing[rows]
+        errors = _short_way(self.sample.next_states[rows] - predicted, self.periods)
+        return predicted, (np.abs(errors) - self.slack[rows]).clip(0) / allowance
 
 
 def fit_predictor(sample: Sample, preceding: Array, usable: Array) -> Predictor:
@@ -48,7 +45,7 @@ def fit_predictor(sample: Sample, preceding: Array, usable: Array) -> Predictor:
 
     states, next_states = sample.states[rows], sample.next_states[rows]
     features, moves = on_circles(states, periods), _short_way(next_states - states, periods)
-    features *= quantile(np.abs(features).T, 0.75) > 0.01  # an entry that is mostly at rest has too few rows
+    features = features * (quantile(np.abs(features).T, 0.75) > 0.01)  # an entry mostly at rest has too few rows
     design = np.column_stack([features, *actions[latest[:, rows]], np.ones(len(rows))])
     weights = 1 / np.maximum(np.abs(np.hstack([states, next_states])).max(axis=1), SCREENING.surprise)
     fitted = robust_least_squares(weights * design.T, weights * moves.T, usual=1 - 3 * SCREENING.bulk).T
@@ -60,4 +57,6 @@ def fit_predictor(sample: Sample, preceding: Array, usable: Array) -> Predictor:
 
 def _short_way(moves: Array, periods: Array) -> Array:
     """An angle's moves, wrapped unless they are too large for a wrap to explain."""
+    if not periods.any():
+        return moves
     return np.where(np.abs(moves) < 1.5 * periods, wrap(moves, periods), moves)

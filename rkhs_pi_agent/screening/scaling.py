@@ -14,7 +14,9 @@ def hashed(sample: Sample) -> Sample:
 
     def hashes(readings: Array) -> Array:
         bits = np.add(readings, 0.0, dtype=float).view(np.uint64)  # the sum turns −0 into 0
-        return (bits ^ bits >> 32) * np.uint64(0x9E3779B97F4A7C15) / 2.0**64
+        bits ^= bits >> 32
+        bits *= np.uint64(0x9E3779B97F4A7C15)
+        return bits / 2.0**64
 
     return replace(sample, states=hashes(sample.states), next_states=hashes(sample.next_states))
 
@@ -57,5 +59,7 @@ def _lower_quantile(values: Array, share: float) -> float:
 
 def on_circles(states: Array, periods: Array) -> Array:
     """(n, d) -> (n, d + angles): the entries that have no period, then the others' cosines and sines."""
+    if not periods.any():
+        return states
     phases = 2 * np.pi * states[:, periods > 0] / periods[periods > 0]
     return np.hstack([states[:, periods == 0], np.cos(phases), np.sin(phases)])

@@ -39,7 +39,7 @@ def screen(sample: Sample, has_exact_rewards: bool = False) -> Screened:
         return Screened(sample, np.arange(0), np.arange(0), 0)
     following = successors(hashed(sample))
     scaled = robustly_scaled(sample, following)
-    bad = bad_readings(scaled, following, overloaded(np.hstack([sample.states, sample.next_states])))
+    bad = bad_readings(scaled, following, overloaded(sample.states) | overloaded(sample.next_states))
     doubted = np.where(bad | has_exact_rewards, np.nan, sample.costs)
     wild = wild_rewards(replace(scaled, costs=doubted), following)
     rows = np.flatnonzero(~(bad | wild) | (bad | wild).all())
