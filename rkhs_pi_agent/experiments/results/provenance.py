@@ -8,7 +8,12 @@ from pathlib import Path
 
 UNKNOWN = "unknown"
 CHECKOUT = Path(__file__).parents[3]
-MEASURED_CODE = ("rkhs_pi_agent", "envs", ":!rkhs_pi_agent/experiments/results")
+MEASURED_CODE = (
+    "rkhs_pi_agent",
+    "envs",
+    ":!rkhs_pi_agent/experiments/results",
+    ":!rkhs_pi_agent/offline/tables/workbook.py",  # no measurement reads a spreadsheet
+)
 
 
 def commit(checkout: Path = CHECKOUT) -> str:

@@ -90,8 +90,10 @@ class _Workbook:
         return Table.concatenate(list(tables.values()))
 
     def _rows(self, name: str) -> Iterator[Row]:
-        sheet, numbers = self.book.get_sheet_by_name(name), self.row_numbers.get(name)
-        mark = self.request.dialect.decimal or "."
+        with warnings.catch_warnings():  # either default will do, and calamine before 0.12 lacks the keyword
+            warnings.filterwarnings("ignore", "The default load_merged_cells", DeprecationWarning)
+            sheet = self.book.get_sheet_by_name(name)
+        numbers, mark = self.row_numbers.get(name), self.request.dialect.decimal or "."
         if sheet.height:
             for index, cells in enumerate(sheet.iter_rows()):
                 texts = [_number_text(cell, mark) if type(cell) is float else str(cell) for cell in cells]
