@@ -137,6 +137,18 @@ def test_cpu_times_are_set_beside_the_rivals_median_run(tmp_path):
             write_text(series.path(seed), json.dumps({"end": {"steps": 1, "cpu_seconds": seconds, "score": score}}))
     assert "| Pendulum | 2 (never) | 3 | 6 | 3 | 3 ✗ | ≥ 4 |" in section.figures()
     assert "Over 1 of the 4 tasks, the median ratio is **3** (target ≥ 8) ✗" in section.figures()
+    assert "rough" not in section.figures()
+    write_text(series.path(0), json.dumps(json.loads(series.path(0).read_text()) | {"machine": "a faster one"}))
+    assert "these ratios are rough" in section.figures()
+
+
+def test_an_ablation_stands_beside_the_default_on_the_same_seeds(tmp_path):
+    sections = published.sections(Setup(tmp_path, tmp_path, command._groups() | {"hard": (print, (TOY,))}))
+    for name, scores_by_seed in {"hard": {0: -0.5, 1: -8, 2: -2}, "hard-no-weights": {2: -5}}.items():
+        for seed, score in scores_by_seed.items():
+            write_text(sections[name].series()["reach"].path(seed), json.dumps({"seed": seed, "score": score}))
+    assert "is **0.40**, and by default **0.80**" in sections["hard-no-weights"].figures()
+    assert "| reach | not measured |" in sections["hard-half"].figures()
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,12 @@ def account(runs: Runs) -> Row:
         "With a finding": str(sum(findings)) if findings else "",
         "Candidates": format_counts(run["candidate"] for run in runs if run.get("candidate")),
     }
+
+
+def machines_differ(runs: Iterable[dict[str, Any]]) -> str:
+    """A warning for a ratio of the runs' times, if it needs one."""
+    mixed = len({run.get("machine") for run in runs}) > 1
+    return "**The two sides did not all run on one kind of machine, so these ratios are rough.**" * mixed
 
 
 def table(rows: Iterable[Row]) -> str:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
+from itertools import chain
 from math import inf
 from statistics import median, median_high
 from typing import Any, Literal
 
-from rkhs_pi_agent.experiments.results.cells import NOT_MEASURED, Row, Target, number, table
+from rkhs_pi_agent.experiments.results.cells import NOT_MEASURED, Row, Target, machines_differ, number, table
 from rkhs_pi_agent.experiments.results.section import Section
 from rkhs_pi_agent.experiments.results.series import Runs, Series
 from rkhs_pi_agent.experiments.suite.cpu_comparison import read_baselines
@@ -48,7 +49,8 @@ class CpuToScore(Section):
                 ratios.append(seconds / median(own))
                 row["Ratio"] = "≥ " * (stopped and ratios[-1] > 0) + self.each.spread(ratios[-1:])
             rows.append(row | {"Target": self.each.bound()})
-        return "\n\n".join([self._summary(ratios), table(rows)]).strip()
+        warning = machines_differ(chain(*saved.values())) if self.rival == "rltools" else ""
+        return "\n\n".join(filter(None, [self._summary(ratios), warning, table(rows)]))
 
     def _summary(self, ratios: Sequence[float]) -> str:
         if not ratios:

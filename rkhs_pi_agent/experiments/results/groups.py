@@ -1,7 +1,7 @@
 """Sections for the groups of `rkhs-pi suite`: tasks that are scored by their return, and set-point plants."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -106,24 +106,6 @@ class Returns(Group):
             "Peak MiB": f"{np.max([run['peak_mib'] for run in runs]):,.0f}",
             **account(runs),
         }
-
-
-@dataclass(frozen=True, kw_only=True)
-class SensorCost(Group):
-    """The group's own runs, beside these with perfect sensors."""
-
-    each: Target
-    perfect_sensors: bool = True
-
-    def figures(self) -> str:
-        sensed, rows = replace(self, perfect_sensors=False)._measured(), []
-        for task, runs in self._measured().items():
-            pairs = list(zip(sensed.get(task, []), runs, strict=False))
-            row = {"Task": task.name, "Normalised, with perfect sensors": f"{task.normalise(runs[0]['score']):.2f}"}
-            for label, name in {"CPU": "cpu_seconds", "Peak memory": "peak_mib"}.items():
-                row[label] = self.each.spread([own[name] / perfect[name] for own, perfect in pairs]) if pairs else ""
-            rows.append(row | {"Target": self.each.bound()})
-        return table(rows)
 
 
 @dataclass(frozen=True, kw_only=True)

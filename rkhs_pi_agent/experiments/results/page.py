@@ -25,10 +25,10 @@ READING = f"""\
 def write_page(sections: Sequence[Section], page: Path) -> None:
     parts = ["# Results", "<!-- Written by `rkhs-pi results`, from experiments/results/published.toml. -->"]
     parts += [_origin(sections), summary(sections), READING]
-    commits = origins(_series(sections), "commit")
+    varying = [key for key in ("commit", "machine") if len(origins(_series(sections), key)) > 1]
     for section in sections:
         if is_measured(section) or section.always_shown:
-            parts += _section(section, page.parent / "images", names_commit=len(commits) > 1)
+            parts += _section(section, page.parent / "images", varying)
     if absent := [section for section in sections if not is_measured(section)]:
         parts += ["## Not measured", table({"Section": each.title, "Command": _command(each)} for each in absent)]
     write_text(page, "\n\n".join(filter(None, parts)) + "\n")
@@ -68,11 +68,12 @@ def _origin(sections: Sequence[Section]) -> str:
     return "\n".join(lines)
 
 
-def _section(section: Section, images: Path, names_commit: bool) -> list[str]:
+def _section(section: Section, images: Path, varying: Sequence[str]) -> list[str]:
+    """It names its own commits or machines, if those are `varying` over the page."""
     series = [each for each in section.series().values() if not each.is_baseline]
     saved, planned = sum(len(each.saved()) for each in series), sum(len(each.seeds) for each in series)
     notes = [f"Command: {_command(section)}."]
-    notes += [f"Commit: {', '.join(origins(series, 'commit'))}."] * bool(names_commit and saved)
+    notes += [f"{key.title()}: {'; '.join(origins(series, key))}." for key in varying if saved]
     notes += [f"**{planned - saved} of the agent's {planned} runs are missing.**"] * (saved < planned)
     return [f"## {section.title}", section.method, section.figures(), section.draw(images), " ".join(notes)]
 

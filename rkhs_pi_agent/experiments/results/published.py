@@ -4,9 +4,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from rkhs_pi_agent.experiments.results.ablations import Ablation, SensorCost
 from rkhs_pi_agent.experiments.results.cells import Target
 from rkhs_pi_agent.experiments.results.cpu_time import CpuToScore
-from rkhs_pi_agent.experiments.results.groups import Plants, Returns, SensorCost
+from rkhs_pi_agent.experiments.results.groups import Plants, Returns
 from rkhs_pi_agent.experiments.results.scores import Line, Scores
 from rkhs_pi_agent.experiments.results.section import Section, Setup
 from rkhs_pi_agent.experiments.results.steps import StepsToSolve
@@ -14,6 +15,7 @@ from rkhs_pi_agent.experiments.results.steps import StepsToSolve
 LIST = Path(__file__).with_suffix(".toml")
 KINDS: dict[str, type[Section]] = {
     "returns": Returns,
+    "ablation": Ablation,
     "sensor-cost": SensorCost,
     "plants": Plants,
     "scores": Scores,
