@@ -43,14 +43,16 @@ class SensorCost(Group):
     perfect_sensors: bool = True
 
     def figures(self) -> str:
-        sensed, perfect, rows = replace(self, perfect_sensors=False)._measured(), self._measured(), []
+        sensed, perfect = replace(self, perfect_sensors=False)._measured(), self._measured()
+        rows, compared = [], []
         for task, runs in perfect.items():
             pairs = list(zip(sensed.get(task, []), runs, strict=False))
+            compared += pairs
             row = {"Task": task.name, "Normalised, with perfect sensors": f"{task.normalise(runs[0]['score']):.2f}"}
             for label, name in {"CPU": "cpu_seconds", "Peak memory": "peak_mib"}.items():
                 row[label] = self.each.spread([own[name] / other[name] for own, other in pairs]) if pairs else ""
             rows.append(row | {"Target": self.each.bound()})
-        return f"{machines_differ(chain(*sensed.values(), *perfect.values()))}\n\n{table(rows)}".strip()
+        return f"{machines_differ(chain(*compared))}\n\n{table(rows)}".strip()
 
 
 def _each(scores: Sequence[float]) -> str:
